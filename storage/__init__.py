@@ -1,0 +1,1 @@
+"""Users' files, the ID table, snapshots and the journal. Internal."""

@@ -1,0 +1,45 @@
+"""Failures whose message is written for the person running reachd."""
+
+
+class StorageError(Exception):
+    """The base of every failure that names its own cause and needs no traceback."""
+
+
+class InputError(StorageError):
+    """An input file is missing, unreadable or wrong."""
+
+
+class DamagedError(StorageError):
+    """Stored data does not match its checksum, or is missing."""
+
+
+class NewerFormatError(StorageError):
+    """Stored data was written by a later release."""
+
+
+class InUseError(StorageError):
+    """Another process owns the data directory."""
+
+
+class WouldDiscardError(StorageError):
+    """An import would throw away changes written through the API."""
+
+
+class UnavailableError(StorageError):
+    """The journal cannot be read or written just now. Nothing was changed."""
+
+
+class UnknownOutcomeError(StorageError):
+    """A write may or may not have been committed."""
+
+
+class ConflictError(StorageError):
+    """The revision is not the one that a write was conditional on."""
+
+
+class BacklogError(StorageError):
+    """Too many changes are waiting for a rebuild."""
+
+
+class DivergedError(StorageError):
+    """The journal no longer continues from the position asked for."""
