@@ -1,0 +1,1 @@
+"""From the files that people have to checked columns of text, one bounded batch at a time."""

@@ -1,0 +1,121 @@
+"""Warnings about input that is valid but probably not what was meant."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from storage.facts import GROUP_PREFIX, PUBLIC, USER_PREFIX, Facts
+from storage.names import Names
+from storage.reading.layout import warn_of_header
+from storage.reading.numbering import hash_strings
+from storage.reading.source import PADDING, Source, counted, shown
+from storage.reading.strings import as_arrow, flat, slices
+
+_INVISIBLE = PADDING + "\u200b\u200e\u200f\u2060"
+
+
+def warn_of_mistakes(facts: Facts, sources: dict[str, Source], warn: Callable[[str], None]) -> None:
+    _first_edge(facts, sources["edges"])
+    for names, noun in ((facts.documents, "document ID"), (facts.principals, "principal")):
+        _lookalikes(names, noun, warn)
+        _line_breaks(names, noun, warn)
+    _commented_out(facts.documents, warn)
+    _spaced_prefixes(facts.principals, warn)
+    _no_roots(facts, len(sources) == 1, warn)
+
+
+def _first_edge(facts: Facts, source: Source) -> None:
+    """Whether the first row's values occur in other rows shows if it was rightly guessed."""
+    if source.guessed_header:
+        place, *values = source.guessed_header
+        if known := [value for value in values if facts.documents.number(value) >= 0]:
+            source.warn(
+                f"this was read as a header, but {shown(known[0])} is also an ID; "
+                f"{source.header_advice}",
+                place,
+            )
+    if source.guessed_data and source.rows > 2:
+        place, *values = source.guessed_data
+        numbers = [facts.documents.number(value) for value in values]
+        uses = sum(np.count_nonzero(ends == number) for ends in facts.edges for number in numbers)
+        # Where most nodes have one edge, an edge on its own is nothing unusual.
+        if uses == 2 and len(facts.documents) < 2 * len(facts.edges.first):
+            warn_of_header(source, place, *values)
+
+
+def _lookalikes(names: Names, noun: str, warn: Callable[[str], None]) -> None:
+    strings = as_arrow(names)
+    hashes = np.empty(len(names), np.int64)
+    if not any(_may_fold(names, part) for part in slices(len(names))):
+        return
+    for part in slices(len(names)):
+        hashes[part] = hash_strings(*flat(_folded(strings[part])), 1)
+    ordered = np.sort(hashes)
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+    if len(repeated):
+        first, second = (strings[at].as_py() for at in np.flatnonzero(hashes == repeated[0])[:2])
+        # Two Unicode forms print alike unless they are escaped.
+        spell = shown if (first + second).isascii() else lambda name: ascii(name[:60])
+        warn(
+            f"{counted(len(repeated), noun)} with a twin that differs only in letter case, "
+            f"Unicode form or padding, such as {spell(first)} and {spell(second)}; they are "
+            "kept apart"
+        )
+
+
+def _text(names: Names, part: slice) -> NDArray[np.uint8]:
+    return names.text[names.offsets[part.start] : names.offsets[min(part.stop, len(names))]]
+
+
+def _may_fold(names: Names, part: slice) -> bool:
+    text = _text(names, part)
+    return bool(((text <= ord(" ")) | (text > 127) | ((text >= 65) & (text <= 90))).any())
+
+
+def _folded(strings: pa.Array) -> pa.Array:
+    if pc.all(pc.string_is_ascii(strings)).as_py():
+        return pc.ascii_lower(pc.ascii_trim(strings, " \t"))
+    return pc.utf8_lower(pc.utf8_normalize(pc.utf8_trim(strings, _INVISIBLE), "NFKD"))
+
+
+def _line_breaks(names: Names, noun: str, warn: Callable[[str], None]) -> None:
+    for part in slices(len(names)):
+        text = _text(names, part)
+        if len(breaks := np.flatnonzero((text == ord("\n")) | (text == ord("\r")))):
+            position = names.offsets[part.start] + breaks[0]
+            name = names[int(np.searchsorted(names.offsets, position, "right")) - 1].decode()
+            warn(f"the {noun} {shown(name)} holds a line break; stray quotes may have joined rows")
+            return
+
+
+def _commented_out(documents: Names, warn: Callable[[str], None]) -> None:
+    for number in documents.starting_with(b"#")[:100]:
+        name = documents[number].decode()
+        if documents.number(name[1:]) >= 0:
+            warn(
+                f"{shown(name)} was read as an ID, and so was {shown(name[1:])}; a row that "
+                "starts with '#' is data, so remove it to leave it out"
+            )
+            return
+
+
+def _spaced_prefixes(principals: Names, warn: Callable[[str], None]) -> None:
+    for prefix in (USER_PREFIX, GROUP_PREFIX):
+        if spaced := principals.starting_with(f"{prefix} ".encode()):
+            name = principals[spaced[0]].decode()
+            warn(f"the space after the colon in {shown(name)} was read as part of the name")
+
+
+def _no_roots(facts: Facts, only_edges: bool, warn: Callable[[str], None]) -> None:
+    if len(facts.grants.first) or (facts.visibility == PUBLIC).any():
+        return
+    if only_edges:
+        warn(
+            "only edges were given, so there are no roots: graph queries work, and users will see "
+            "documents once some are public or granted"
+        )
+    else:
+        warn("no roots at all: no document is public or granted, so no user sees anything")

@@ -1,0 +1,76 @@
+"""Reads a block with Arrow's CSV parser, wherever that is sure to give the exact result."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from storage.reading.decoding import Block
+from storage.reading.delimiters import SPACES
+from storage.reading.source import Batch
+from storage.reading.strings import flat
+
+# The first and last bytes of the padding characters, and the mark of a comment.
+_ODD_START = b" \t\xc2\xef#"
+_ODD_END = b" \t\xa0\xbf"
+
+
+def parse_plain(
+    block: Block, delimiter: str, width: int, positions: dict[str, int]
+) -> Batch | None:
+    """None unless every line is one full row, with no padding, comment or stray quote."""
+    data = block.data
+    quoted = b'"' in data
+    if not delimiter.isascii() or b"\0" in data:
+        return None
+    if delimiter == SPACES and (width > 2 or b"\t" in data):
+        return None
+    if quoted and not _quotes_are_strict(data, delimiter):
+        return None
+    names = [str(position) for position in range(width)]
+    wanted = [names[position] for position in sorted({0, *positions.values()})]
+    try:
+        table = csv.read_csv(
+            pa.py_buffer(data),
+            csv.ReadOptions(column_names=names),
+            csv.ParseOptions(delimiter=delimiter, quote_char='"' if quoted else False),
+            csv.ConvertOptions(
+                check_utf8=False,
+                column_types=dict.fromkeys(wanted, pa.string()),
+                include_columns=wanted,
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if len(table) != block.breaks + (not data.endswith((b"\n", b"\r"))):
+        return None
+    cells = {role: table[names[position]] for role, position in positions.items()}
+    if not pc.min(pc.binary_length(cells["first"])).as_py():
+        return None
+    may_be_odd = any(byte in data for byte in _ODD_START if byte != ord(delimiter))
+    if may_be_odd and any(_has_odd_edge(column) for column in table.columns):
+        return None
+    return Batch(cells, range(block.first_line, block.first_line + len(table)))
+
+
+def _quotes_are_strict(data: bytes, delimiter: str) -> bool:
+    """Whether quotes come in pairs that open at the start of a cell and close at its end."""
+    text = np.frombuffer(data, np.uint8)
+    quotes = text == ord('"')
+    other = ~(quotes | (text == ord(delimiter)) | (text == ord("\n")) | (text == ord("\r")))
+    # An odd count of quotes up to a byte means that it is inside a quoted cell.
+    inside = np.bitwise_xor.accumulate(quotes.view(np.uint8)).view(np.bool_)
+    outside_text = other > inside
+    touching = (quotes[1:] & outside_text[:-1]).any() or (quotes[:-1] & outside_text[1:]).any()
+    return not (inside[-1] or touching)
+
+
+def _has_odd_edge(column: pa.ChunkedArray) -> bool:
+    for chunk in column.chunks:
+        offsets, text = flat(chunk)
+        if len(text):
+            for edges, odd in ((offsets[:-1], _ODD_START), (offsets[1:] - 1, _ODD_END)):
+                found = text.take(edges, mode="clip").tobytes()
+                if any(byte in found for byte in odd):
+                    return True
+    return False
