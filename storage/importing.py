@@ -1,7 +1,7 @@
 """Reads the four input files into facts, or stops at the first mistake."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +14,7 @@ from storage.inputs import Inputs
 from storage.names import Names
 from storage.reading import values
 from storage.reading.formats import read_batches
-from storage.reading.mistakes import warn_of_mistakes
+from storage.reading.mistakes import check_for_mistakes
 from storage.reading.source import COLUMN_NAMES, Batch, Places, Source, counted, shown
 from storage.reading.strings import as_arrow, first_true
 
@@ -55,7 +55,7 @@ def import_files(
         facts = builder.finish(default_visibility)
         _refuse_unmarked_groups(facts.principals, assumed)
         assumed.clear()
-        warn_of_mistakes(facts, sources, warn)
+        check_for_mistakes(facts, sources, warn)
         return facts
     finally:
         pa.default_memory_pool().release_unused()
@@ -109,7 +109,6 @@ def _add_documents(builder: FactsBuilder, source: Source) -> None:
 
 
 def _refuse_two_visibilities(builder: FactsBuilder, source: Source, places: list[Places]) -> None:
-    numbers: NDArray[Any]
     numbers, codes = map(np.concatenate, zip(*builder.visibilities, strict=True))
     kept = np.empty(len(builder.documents), np.uint8)
     kept[numbers] = codes

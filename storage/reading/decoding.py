@@ -3,17 +3,21 @@
 import codecs
 import re
 from collections.abc import Iterable, Iterator
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from storage.errors import InputError
 from storage.reading.compression import Content
 from storage.reading.source import Source, shown
 
-BLOCK_BYTES = 8 << 20
-MAX_ROW_BYTES = 64 << 20
+BLOCK_BYTES = 4 << 20
+MAX_ROW_BYTES = 32 << 20
+# Scratch arrays of this size stay in the processor's cache.
+_CACHED_BYTES = 1 << 18
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -49,14 +53,24 @@ class Block(NamedTuple):
         return Block(self.data[position:], line, self.breaks - (line - self.first_line))
 
 
-def count_breaks(data: bytes) -> int:
+def positions_of(data: bytes, character: str) -> NDArray[np.uint64]:
+    """A bit for each byte of `data`, 64 to a word, set where `character` is."""
     text = np.frombuffer(data, np.uint8)
-    feeds = text == ord("\n")
-    if b"\r" not in data:
-        return int(np.count_nonzero(feeds))
-    returns = text == ord("\r")
-    lone_returns = np.count_nonzero(returns[:-1] > feeds[1:]) + returns[-1]
-    return int(np.count_nonzero(feeds) + lone_returns)
+    bits = np.zeros(len(text) // 64 + 1, "<u8")
+    for start in range(0, len(text), _CACHED_BYTES):
+        found = text[start : start + _CACHED_BYTES] == ord(character)
+        packed = np.packbits(found, bitorder="little")
+        bits.view(np.uint8)[start // 8 : start // 8 + len(packed)] = packed
+    return bits
+
+
+def count_breaks(data: bytes) -> int:
+    breaks = positions_of(data, "\n")
+    if b"\r" in data:
+        before_feed = breaks >> 1
+        before_feed[:-1] |= breaks[1:] << 63
+        breaks |= positions_of(data, "\r") & ~before_feed
+    return int(np.bitwise_count(breaks).sum())
 
 
 def read_blocks(source: Source, content: Content) -> Iterator[Block]:
@@ -131,7 +145,10 @@ def _transcode(source: Source, chunks: Iterable[bytes], encoding: str) -> Iterat
 def _whole_lines(source: Source, chunks: Iterable[bytes]) -> Iterator[Block]:
     line = 1
     rest = b""
-    for chunk in chunks:
+    for chunk, following in pairwise(chain(filter(None, chunks), [b""])):
+        if not following:
+            rest += chunk
+            break
         # A final CR may be half of a CRLF, so it waits for the next chunk.
         cut = chunk.rfind(b"\n") + 1 or chunk.rfind(b"\r", 0, -1) + 1
         if cut:

@@ -1,7 +1,10 @@
 """Reads CSV, TSV and edge lists."""
 
 import re
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -12,6 +15,7 @@ from storage.errors import InputError
 from storage.reading import scanner
 from storage.reading.decoding import MAX_ROW_BYTES, Block
 from storage.reading.delimiters import (
+    SPACES,
     delimiter_name,
     detect_delimiter,
     parse_delimiter,
@@ -22,6 +26,7 @@ from storage.reading.plain_csv import parse_plain
 from storage.reading.source import Batch, Source, counted
 
 _SAMPLE_BYTES = 1 << 20
+_MAX_THREADS = 8
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*\s*', re.IGNORECASE)
 _RULER = re.compile(r"[|+:\s]*-{3}[-|+:\s]*")
 _SNAP_COUNTS = re.compile(r"#\s*Nodes:\s*\d+\s+Edges:\s*(\d{1,18})\b")
@@ -75,23 +80,40 @@ def _parse_blocks(
 ) -> Iterator[Batch]:
     # A row whose quoted cell runs on into the next block.
     unfinished: Block | None = None
-    for block in blocks:
+    parse = partial(
+        parse_plain, delimiter=delimiter, width=width, positions=source.columns.positions
+    )
+    for block, batch in _parse_ahead(parse, blocks):
         if unfinished:
             if len(unfinished.data) > MAX_ROW_BYTES:
                 break
-            block = Block.of(unfinished.data + block.data, unfinished.first_line)
-            unfinished = None
-        if block.data:
-            batch = parse_plain(block, delimiter, width, source.columns.positions)
-            if batch is None:
-                batch, unfinished = _scan_block(source, block, delimiter, width)
-            yield batch
+            block, batch = Block.of(unfinished.data + block.data, unfinished.first_line), None
+        if batch is None:
+            batch, unfinished = _scan_block(source, block, delimiter, width)
+        yield batch
     if unfinished:
         raise source.error(
             "a quote opens in this row and never closes: the file is truncated, or the cell "
             "needs enclosing in quotes with its own quote doubled",
             unfinished.first_line,
         )
+
+
+def _parse_ahead(
+    parse: Callable[[Block], Batch | None], blocks: Iterator[Block]
+) -> Iterator[tuple[Block, Batch | None]]:
+    """Each block with its result, in order, while other threads parse the next few."""
+    threads = min(pa.cpu_count(), _MAX_THREADS)
+    started: deque[tuple[Block, Future[Batch | None]]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for block in blocks:
+            if block.data:
+                started.append((block, pool.submit(parse, block)))
+            if len(started) > threads:
+                oldest, parsed = started.popleft()
+                yield oldest, parsed.result()
+        for block, parsed in started:
+            yield block, parsed.result()
 
 
 def _scan_block(
@@ -108,7 +130,8 @@ def _scan_block(
     text = np.empty((len(positions), len(data)), np.uint8)
     offsets = np.zeros((len(positions), block.breaks + 2), np.int32)
     lines = np.empty(block.breaks + 1, np.int64)
-    needed = max(positions["first"], positions["second"]) + 1
+    # Spaces cannot mark an empty cell, so a short row there may have lost any of its columns.
+    needed = width if delimiter == SPACES else max(positions["first"], positions["second"]) + 1
     outcome, rows, comments, position, line, found = scanner.scan(
         np.frombuffer(data, np.uint8), mark[0], slot_of_column, needed, text, offsets, lines
     )

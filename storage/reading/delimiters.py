@@ -59,20 +59,18 @@ def split_rows(lines: Sequence[str], delimiter: str) -> list[Row]:
 def detect_delimiter(source: Source, lines: Sequence[str]) -> str:
     splits = {delimiter: split_rows(lines, delimiter) for delimiter in _NAMES}
     marks = [delimiter for delimiter in _NAMES if delimiter != SPACES]
-    headed = {
-        mark: header.place
-        for mark in marks
-        if (header := find_header(source, splits[mark])) and len(header.cells) > 1
-    }
+    data = {mark: [row for row in rows if not row.comment] for mark, rows in splits.items()}
+    headed = {mark: place for mark in marks if (place := _header_place(source, data[mark]))}
     if headed:
         return min(headed, key=headed.__getitem__)
 
-    data = {mark: [row for row in rows if not row.comment] for mark, rows in splits.items()}
     if not data[SPACES]:
         return SPACES if not any(len(row.cells) > 1 for row in splits[","]) else ","
     common = [mark for mark in marks if _share_split(data[mark]) >= 0.5]
     even = [mark for mark in common if _is_even(data[mark])]
-    if not common or (common == ["\t"] and not even and _is_even(data[SPACES])):
+    # Among numbers, tabs and spaces may take turns. Among words, a space may be part of an ID.
+    numeric = all(cell.isdecimal() for row in data[SPACES] for cell in row.cells)
+    if not common or (common == ["\t"] and not even and numeric):
         return SPACES
     candidates = even or common
     if "\t" in candidates and len(candidates) > 1:
@@ -87,6 +85,16 @@ def detect_delimiter(source: Source, lines: Sequence[str]) -> str:
             data[candidates[0]][0].place,
         )
     return candidates[0]
+
+
+def _header_place(source: Source, rows: Sequence[Row]) -> int | None:
+    header = find_header(source, rows)
+    if header is None or len(header.cells) < 2:
+        return None
+    # Further down, a wrong delimiter may cut some row into column names by chance.
+    below = rows[rows.index(header) + 1 :]
+    likely = header is rows[0] or not below or _share_split(below) >= 0.5
+    return header.place if likely else None
 
 
 def _share_split(rows: Sequence[Row]) -> float:

@@ -17,7 +17,7 @@ from storage.reading.workbook import read_workbook
 _PARQUET = re.compile(rb"PAR1(?:[\x00-\x08\x15\x19]|\Z)")
 _WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _TAR = re.compile(rb"[^\n]{257}ustar[\0 ][0 ]")
-_COMMENTS = re.compile(rb"(?:\s*#[^\r\n]*)*+\s*")
+_COMMENTS = re.compile(rb"(?:\s*(?:#|// )[^\r\n]*)*+\s*")
 _JSON_OBJECT = re.compile(rb'\{\s*(?:"(?:[^"\\]|\\.)*"\s*:|\}\s*[\r\n])')
 # Text that would split into cells of a sort, and so must be turned away by name.
 _OTHER_FORMATS = {

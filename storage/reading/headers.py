@@ -17,17 +17,15 @@ def _named(words: str, fillers: str = "") -> re.Pattern[str]:
 
 
 _THINGS = "document doc page node file url uri path resource item object article title"
-_SOURCE = _named("source src from parent origin start citing node1 id1", f"{_THINGS} link vertex")
-_TARGET = _named(
-    "target tgt dst dest destination to child end cited node2 id2", f"{_THINGS} link vertex"
-)
+_SOURCE = _named("source src from parent origin start citing", f"{_THINGS} link vertex")
+_TARGET = _named("target tgt dst dest destination to child end cited", f"{_THINGS} link vertex")
 _DOCUMENT = _named(f"{_THINGS} id", _THINGS)
 _VISIBILITY = _named("visibility access privacy", "level document doc")
-_USER = _named("user login email", "email")
+_USER = _named("user login", "email")
 _GROUP = _named("group team")
-_PRINCIPAL = _named("principal grantee subject grantedto sharedwith userorgroup")
+_PRINCIPAL = _named("principal grantee subject email grantedto sharedwith userorgroup")
 _PARENT_GROUP = _named("group team role parent parentgroup")
-_MEMBER = _named("member principal child", "email")
+_MEMBER = _named("member principal child email", "email")
 _SUBGROUP = _named("subgroup childgroup membergroup")
 _KIND = re.compile("(?:principal|member|grantee|subject)?(?:type|kind)")
 _EFFECT = re.compile("effect|access|accesstype|permissions?|allow|allowed|granted|action")

@@ -14,7 +14,7 @@ from storage.reading.decoding import Block
 from storage.reading.headers import choose_keys
 from storage.reading.layout import SAMPLE_ROWS
 from storage.reading.lines import filled_lines
-from storage.reading.source import Batch, Places, Source, shown
+from storage.reading.source import EXTRA_ROLES, Batch, Places, Source, shown
 from storage.reading.strings import flat
 
 
@@ -26,16 +26,22 @@ def read_json_lines(source: Source, blocks: Iterator[Block]) -> Iterator[Batch]:
         if not len(lines):
             continue
         if not keys:
-            sample = zip(lines[:SAMPLE_ROWS].to_pylist(), places, strict=False)
-            names = list({key: 0 for line, at in sample for key, _ in _members(source, line, at)})
-            source.columns = choose_keys(source, names, int(places[0]))
-            keys = {role: names[at] for role, at in source.columns.positions.items()}
+            keys = _choose_keys(source, lines, places)
         table = _parse(lines, list(keys.values()))
         if table is None:
             table = _parse(_quote_scalars(lines, keys), list(keys.values()))
         if table is None:
             raise _first_fault(source, lines, places, keys)
         yield Batch({role: table[key].fill_null("") for role, key in keys.items()}, places)
+
+
+def _choose_keys(source: Source, lines: pa.Array, places: Places) -> dict[str, str]:
+    sample = zip(lines[:SAMPLE_ROWS].to_pylist(), places, strict=False)
+    members = [member for line, place in sample for member in _members(source, line, int(place))]
+    names = list(dict(members))
+    nested = {key for key, value in members if isinstance(value, list)}
+    source.columns = choose_keys(source, names, int(places[0])).without_extras(nested)
+    return {role: names[at] for role, at in source.columns.positions.items()}
 
 
 def _parse(lines: pa.Array, keys: Sequence[str]) -> pa.Table | None:
@@ -63,7 +69,7 @@ def _quote_scalars(lines: pa.Array, keys: dict[str, str]) -> pa.Array:
     for role, key in keys.items():
         spellings = {json.dumps(key), json.dumps(key, ensure_ascii=False)}
         name = "|".join(re.sub(r"([!-/:-@\[-^`{-~])", r"\\\1", each) for each in spellings)
-        scalar = r"-?(?:0|[1-9]\d*)" + ("|true|false" if role in ("kind", "effect") else "")
+        scalar = r"-?(?:0|[1-9]\d*)" + ("|true|false" if role in EXTRA_ROLES else "")
         pattern = rf"((?:{name})\s*:\s*)({scalar})(\s*[,}}])"
         lines = pc.replace_substring_regex(lines, pattern, r'\1"\2"\3')
     return lines

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from storage.facts import GROUP_PREFIX, USER_PREFIX, VISIBILITIES
@@ -51,12 +52,15 @@ def settle_layout(source: Source, rows: Sequence[Row]) -> Layout:
     if not header and (source.file.header or (named and source.file.header is None)):
         header = next((row for row in data if len(row.cells) > 1), data[0])
     if header is None:
-        return _without_header(source, _skip_remarks(data))
+        layout = _without_header(source, _skip_remarks(data))
+        _doubt_last_comment(source, rows, layout)
+        return layout
 
     source.columns = headers.choose_columns(source, header.cells, header.place)
     source.layout.append(f"header on {source.place_name} {header.place}")
     first, second = (header.cells[source.columns.positions[role]] for role in ("first", "second"))
-    if source.file.header is None and not named and (first, second) != COLUMN_NAMES[source.table]:
+    standard = source.columns.guarded or (first, second) == COLUMN_NAMES[source.table]
+    if source.file.header is None and not named and not standard:
         source.guessed_header = header.place, first, second
     return Layout(header.last_place + 1, len(header.cells))
 
@@ -75,6 +79,8 @@ def _check_title(source: Source, above: Sequence[Row], header: Row) -> None:
             f"looks like data; {source.header_advice}",
             header.place,
         )
+    if like_data:
+        source.warn("this was skipped as a title, though it has a row's cells", like_data[0].place)
 
 
 def _commented_header(source: Source, rows: Sequence[Row], data: Sequence[Row]) -> Row | None:
@@ -84,7 +90,9 @@ def _commented_header(source: Source, rows: Sequence[Row], data: Sequence[Row]) 
         return None
     first, *others = above[-1].cells
     first = first.lstrip("#%/ \t")
-    cells = [first, *others] if first else others
+    # A bare "#" may head a column of row numbers.
+    numbered = bool(data) and len(data[0].cells) == len(others) + 1
+    cells = [first, *others] if first or numbered else others
     if data and len(cells) != len(data[0].cells):
         return None
     return above[-1]._replace(cells=cells) if headers.is_header(source, cells) else None
@@ -132,6 +140,18 @@ def _without_header(source: Source, data: Sequence[Row]) -> Layout:
     return Layout(first.place, width)
 
 
+def _doubt_last_comment(source: Source, rows: Sequence[Row], layout: Layout) -> None:
+    for row in rows:
+        if row.last_place + 1 == layout.first_place and len(row.cells) == layout.width:
+            has_text = row.cells[0].strip("#%/")
+            if has_text and not headers.is_header(source, row.cells):
+                source.warn(
+                    f"{shown(row.cells[0])} was skipped as a comment; if it is an ID, put it in "
+                    "quotes or add a header",
+                    row.place,
+                )
+
+
 def _usual_width(data: Sequence[Row]) -> int:
     return sorted(len(row.cells) for row in data)[len(data) // 2]
 
@@ -164,6 +184,7 @@ def _doubt_first_row(source: Source, data: Sequence[Row], positions: dict[str, i
         not any(_WORDS.fullmatch(row.cells[at]) for row in others if at < len(row.cells))
         for at in positions.values()
     )
+    recurs = any(value in row.cells for row in others for value in values)
     if values[0].startswith("#") and not any(row.cells[0].startswith("#") for row in others):
         source.warn(
             f"{shown(values[0])} was read as an ID; if the line is a comment, start it with '# '",
@@ -171,10 +192,32 @@ def _doubt_first_row(source: Source, data: Sequence[Row], positions: dict[str, i
         )
     elif all(len(value) > 2 and value[0] == value[-1] == "'" for value in values):
         source.warn("single quotes were read as part of the IDs", first.place)
-    elif wordy and (stands_out or headers.has_column_word(source, values)):
+    elif _numbered_names(values, others) or (
+        wordy and not recurs and (stands_out or headers.has_column_word(source, values))
+    ):
         warn_of_header(source, first.place, *values)
+    elif _stands_apart(first, others):
+        source.warn(
+            "this was read as data but may be a title; if it is, start it with '# '", first.place
+        )
     elif wordy:
         source.guessed_data = first.place, values[0], values[1]
+
+
+def _numbered_names(values: Sequence[str], others: Sequence[Row]) -> bool:
+    """As in "node1,node2" above rows that look nothing like that."""
+    stem = values[0][:-1]
+    return (
+        bool(_WORDS.fullmatch(stem))
+        and list(values) == [f"{stem}1", f"{stem}2"]
+        and len(others) > 1
+        and not any(cell.startswith(stem) for row in others for cell in row.cells)
+    )
+
+
+def _stands_apart(first: Row, others: Sequence[Row]) -> bool:
+    gaps = [above.last_place + 1 < below.place for above, below in pairwise([first, *others])]
+    return gaps[:2] == [True, False]
 
 
 def warn_of_header(source: Source, place: int, first: str, second: str) -> None:

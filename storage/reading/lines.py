@@ -16,7 +16,8 @@ def filled_lines(block: Block) -> tuple[pa.Array, NDArray[np.int64]]:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     lines = pc.split_pattern(pa.array([data], pa.binary()), "\n").flatten().view(pa.string())
     lines = pc.utf8_trim(lines, PADDING)
-    kept = pc.and_not(pc.not_equal(lines, ""), pc.starts_with(lines, "#"))
+    comments = pc.or_(pc.starts_with(lines, "#"), pc.starts_with(lines, "// "))
+    kept = pc.and_not(pc.not_equal(lines, ""), comments)
     return lines.filter(kept), np.flatnonzero(
         kept.to_numpy(zero_copy_only=False)
     ) + block.first_line

@@ -1,4 +1,4 @@
-"""Warnings about input that is valid but probably not what was meant."""
+"""Looks over the finished facts for input that is valid but probably not what was meant."""
 
 from collections.abc import Callable
 
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from storage.facts import GROUP_PREFIX, PUBLIC, USER_PREFIX, Facts
 from storage.names import Names
+from storage.reading.headers import has_telling_word
 from storage.reading.layout import warn_of_header
 from storage.reading.numbering import hash_strings
 from storage.reading.source import PADDING, Source, counted, shown
@@ -17,26 +18,39 @@ from storage.reading.strings import as_arrow, flat, slices
 _INVISIBLE = PADDING + "\u200b\u200e\u200f\u2060"
 
 
-def warn_of_mistakes(facts: Facts, sources: dict[str, Source], warn: Callable[[str], None]) -> None:
-    _first_edge(facts, sources["edges"])
+def check_for_mistakes(
+    facts: Facts, sources: dict[str, Source], warn: Callable[[str], None]
+) -> None:
+    for source in sources.values():
+        _check_guessed_header(facts, source)
+    _lone_first_edge(facts, sources["edges"])
     for names, noun in ((facts.documents, "document ID"), (facts.principals, "principal")):
         _lookalikes(names, noun, warn)
-        _line_breaks(names, noun, warn)
+        _control_characters(names, noun, warn)
     _commented_out(facts.documents, warn)
     _spaced_prefixes(facts.principals, warn)
     _no_roots(facts, len(sources) == 1, warn)
 
 
-def _first_edge(facts: Facts, source: Source) -> None:
-    """Whether the first row's values occur in other rows shows if it was rightly guessed."""
-    if source.guessed_header:
-        place, *values = source.guessed_header
-        if known := [value for value in values if facts.documents.number(value) >= 0]:
-            source.warn(
-                f"this was read as a header, but {shown(known[0])} is also an ID; "
-                f"{source.header_advice}",
-                place,
-            )
+def _check_guessed_header(facts: Facts, source: Source) -> None:
+    """A row such as "start,end" is no sure header if its words are IDs in other rows."""
+    if not source.guessed_header:
+        return
+    place, first, second = source.guessed_header
+    if source.table == "members":
+        known = [first] if facts.principals.number(GROUP_PREFIX + first) >= 0 else []
+    else:
+        values = [first, second] if source.table == "edges" else [first]
+        known = [value for value in values if facts.documents.number(value) >= 0]
+    # No row of a documents file could pass for its header.
+    if known and source.table != "documents":
+        doubt = f"this looks like a header, but {shown(known[0])} is also an ID"
+        if not has_telling_word(source, [first, second]):
+            raise source.error(f"{doubt}; {source.header_advice}", place)
+        source.warn(f"{doubt}; it was read as the header, so {source.header_advice}", place)
+
+
+def _lone_first_edge(facts: Facts, source: Source) -> None:
     if source.guessed_data and source.rows > 2:
         place, *values = source.guessed_data
         numbers = [facts.documents.number(value) for value in values]
@@ -81,13 +95,16 @@ def _folded(strings: pa.Array) -> pa.Array:
     return pc.utf8_lower(pc.utf8_normalize(pc.utf8_trim(strings, _INVISIBLE), "NFKD"))
 
 
-def _line_breaks(names: Names, noun: str, warn: Callable[[str], None]) -> None:
+def _control_characters(names: Names, noun: str, warn: Callable[[str], None]) -> None:
     for part in slices(len(names)):
         text = _text(names, part)
-        if len(breaks := np.flatnonzero((text == ord("\n")) | (text == ord("\r")))):
-            position = names.offsets[part.start] + breaks[0]
+        if len(found := np.flatnonzero(text < ord(" "))):
+            position = names.offsets[part.start] + found[0]
             name = names[int(np.searchsorted(names.offsets, position, "right")) - 1].decode()
-            warn(f"the {noun} {shown(name)} holds a line break; stray quotes may have joined rows")
+            warn(
+                f"the {noun} {shown(name)} holds a line break or other control character; check "
+                "for stray quotes and for the right delimiter"
+            )
             return
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from numba import njit
 from numpy.typing import NDArray
 
 from storage.names import Names
+from storage.reading.compiling import kernel
 from storage.reading.sorting import sort_names
 from storage.reading.strings import flat, slices
 
@@ -79,7 +79,7 @@ def _with_room(array: NDArray[Any], used: int, more: int) -> NDArray[Any]:
     return larger
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def hash_strings(
     offsets: NDArray[np.int64], text: NDArray[np.uint8], seed: int
 ) -> NDArray[np.int64]:
@@ -93,7 +93,7 @@ def hash_strings(
     return hashes
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _move_slots(slots: NDArray[np.int64], larger: NDArray[np.int64]) -> None:
     mask = len(larger) - 1
     for entry in slots:
@@ -104,7 +104,7 @@ def _move_slots(slots: NDArray[np.int64], larger: NDArray[np.int64]) -> None:
             larger[at] = entry
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _find_or_add(
     offsets: NDArray[np.int64],
     text: NDArray[np.uint8],

@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 
 from storage.reading.compression import Content
 from storage.reading.headers import choose_keys
-from storage.reading.source import Batch, Source, shown
+from storage.reading.source import EXTRA_ROLES, Batch, Source, shown
 from storage.reading.strings import BATCH_ROWS
 
 _TEXT_TYPES = (
@@ -29,7 +29,9 @@ def read_parquet(source: Source, content: Content) -> Iterator[Batch]:
     try:
         with pq.ParquetFile(data, page_checksum_verification=True) as file:
             names = file.schema_arrow.names
-            source.columns = choose_keys(source, names)
+            source.columns = choose_keys(source, names).without_extras(
+                [field.name for field in file.schema_arrow if pa.types.is_nested(field.type)]
+            )
             keys = {role: names[at] for role, at in source.columns.positions.items()}
             if repeated := [key for key in keys.values() if names.count(key) > 1]:
                 raise source.error(f"several columns are named {shown(repeated[0])}")
@@ -49,7 +51,7 @@ def _as_text(source: Source, role: str, name: str, column: pa.Array) -> pa.Chunk
         column = column.dictionary_decode()
     kind = column.type
     whole = pa.types.is_integer(kind) or (pa.types.is_decimal(kind) and kind.scale == 0)
-    if not (whole or kind in _TEXT_TYPES or (role == "effect" and kind == pa.bool_())):
+    if not (whole or kind in _TEXT_TYPES or role in EXTRA_ROLES):
         raise source.error(
             f"column {shown(name)} holds {kind} values, which have no one spelling as IDs; store "
             f"them as strings or integers, or choose other columns with {source.flag('columns')}"

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from storage.reading.decoding import Block
+from storage.reading.decoding import Block, positions_of
 from storage.reading.delimiters import SPACES
 from storage.reading.source import Batch
 from storage.reading.strings import flat
@@ -32,7 +32,7 @@ def parse_plain(
     try:
         table = csv.read_csv(
             pa.py_buffer(data),
-            csv.ReadOptions(column_names=names),
+            csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
             csv.ParseOptions(delimiter=delimiter, quote_char='"' if quoted else False),
             csv.ConvertOptions(
                 check_utf8=False,
@@ -55,14 +55,22 @@ def parse_plain(
 
 def _quotes_are_strict(data: bytes, delimiter: str) -> bool:
     """Whether quotes come in pairs that open at the start of a cell and close at its end."""
-    text = np.frombuffer(data, np.uint8)
-    quotes = text == ord('"')
-    other = ~(quotes | (text == ord(delimiter)) | (text == ord("\n")) | (text == ord("\r")))
-    # An odd count of quotes up to a byte means that it is inside a quoted cell.
-    inside = np.bitwise_xor.accumulate(quotes.view(np.uint8)).view(np.bool_)
-    outside_text = other > inside
-    touching = (quotes[1:] & outside_text[:-1]).any() or (quotes[:-1] & outside_text[1:]).any()
-    return not (inside[-1] or touching)
+    if data.endswith(b'"'):
+        data += b"\n"
+    quotes = positions_of(data, '"')
+    marks = quotes | positions_of(data, delimiter) | positions_of(data, "\n")
+    if b"\r" in data:
+        marks |= positions_of(data, "\r")
+    # A byte is inside a quoted cell when the count of quotes up to it is odd.
+    inside = quotes.copy()
+    for step in (1, 2, 4, 8, 16, 32):
+        inside ^= inside << step
+    odd_so_far = np.bitwise_xor.accumulate(inside >> 63)
+    inside[1:] ^= -odd_so_far[:-1]
+    beside = quotes << 1 | quotes >> 1
+    beside[1:] |= quotes[:-1] >> 63
+    beside[:-1] |= quotes[1:] << 63
+    return not (odd_so_far[-1] or (beside & ~(marks | inside)).any())
 
 
 def _has_odd_edge(column: pa.ChunkedArray) -> bool:

@@ -8,14 +8,15 @@ part of the ID. It also accepts text after a closing quote, and loses line numbe
 # ruff: noqa: SIM109
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from storage.reading.compiling import kernel
 
 OK, OPEN_QUOTE, TEXT_AFTER_QUOTE, TOO_MANY, TOO_FEW, COMMENT_OR_ROW, NUL_BYTE = range(7)
 _TAB, _LF, _CR, _SPACE, _QUOTE, _HASH = b'\t\n\r "#'
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _padding_at(data: NDArray[np.uint8], at: int, delimiter: int) -> int:
     """The length in bytes of the padding character at `at`, or 0. The text is valid UTF-8."""
     byte = data[at]
@@ -28,7 +29,7 @@ def _padding_at(data: NDArray[np.uint8], at: int, delimiter: int) -> int:
     return 0
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def scan(
     data: NDArray[np.uint8],
     delimiter: int,
@@ -55,8 +56,8 @@ def scan(
             offsets[slot, rows + 1] = offsets[slot, rows]
 
         while True:
-            while skip := _padding_at(data, at, delimiter):
-                at += skip
+            while _padding_at(data, at, delimiter):
+                at += _padding_at(data, at, delimiter)
             if cells == 0 and data[at] == _HASH:
                 hashed = True
                 after = at
@@ -81,8 +82,8 @@ def scan(
                     if slot >= 0:
                         text[slot, end] = byte
                     end += 1
-                while not spaces and (skip := _padding_at(data, at, delimiter)):
-                    at += skip
+                while not spaces and _padding_at(data, at, delimiter):
+                    at += _padding_at(data, at, delimiter)
                 byte = data[at]
                 if not (byte == delimiter or byte == other_delimiter or byte == _LF or byte == _CR):
                     return TEXT_AFTER_QUOTE, rows, comments, row_start, row_line, cells

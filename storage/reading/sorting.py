@@ -1,10 +1,10 @@
 """Sorts distinct IDs by their bytes in linear time. Comparing them would miss the cache."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from storage.names import Names
+from storage.reading.compiling import kernel
 from storage.reading.strings import as_arrow, flat
 
 _KEY_BYTES = 7
@@ -34,7 +34,7 @@ def sort_names(unsorted: Names) -> tuple[Names, NDArray[np.int32]]:
     return Names(offsets.copy(), text[: offsets[-1]].copy()), ranks
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _radix_sort(
     offsets: NDArray[np.int64],
     text: NDArray[np.uint8],

@@ -1,7 +1,7 @@
 """What every reader shares: the file being read, and the batches that it yields."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +18,7 @@ COLUMN_NAMES = {
 }
 # Dropped around a cell that is not quoted: space, tab, no-break space and a stray byte-order mark.
 PADDING = " \t\u00a0\ufeff"
+EXTRA_ROLES = ("kind", "effect")
 
 Places = range | NDArray[np.int64]
 
@@ -37,6 +38,16 @@ class Columns:
     prefix: str | None = None
     # The spreadsheet-safe form: an apostrophe stands before every cell.
     guarded: bool = False
+
+    def without_extras(self, unusable: Collection[str]) -> "Columns":
+        """Drops a kind or effect column whose name is in `unusable`."""
+        names = self.names or ()
+        positions = {
+            role: at
+            for role, at in self.positions.items()
+            if role not in EXTRA_ROLES or names[at] not in unusable
+        }
+        return replace(self, positions=positions)
 
 
 @dataclass(frozen=True)

@@ -103,10 +103,10 @@ def principals(source: Source, batch: Batch) -> tuple[pa.ChunkedArray, NDArray[n
 
 def _refuse_denials(source: Source, batch: Batch) -> None:
     """A row that takes access away would give it, were its extra column ignored."""
-    for role in ("kind", "effect"):
+    for role, denials in (("kind", _DENIALS), ("effect", (*_DENIALS, "0", "f", "n"))):
         if role in batch.cells:
             words = batch.cells[role]
-            if (row := first_true(pc.is_in(_folded(words), pa.array(_DENIALS)))) is not None:
+            if (row := first_true(pc.is_in(_folded(words), pa.array(denials)))) is not None:
                 raise source.error(
                     f"the row says {shown(words[row].as_py())}, but every row of this file gives "
                     "access; remove the rows that do not",

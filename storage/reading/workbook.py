@@ -13,7 +13,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from storage.reading.compression import Content
 from storage.reading.layout import COMMENT, SAMPLE_ROWS, Row, find_header, settle_layout
-from storage.reading.source import PADDING, Batch, Source, counted, shown
+from storage.reading.source import COLUMN_NAMES, PADDING, Batch, Source, counted, shown
 
 # A spreadsheet keeps 15 digits of a number and zeroes the rest.
 _EXACT_BELOW = 10**15
@@ -100,6 +100,9 @@ def _choose_sheet(source: Source, sheets: dict[str, Grid]) -> tuple[str, Grid]:
     headed = [name for name in filled if find_header(source, _sample(sheets[name]))]
     for candidates in (filled, named, headed):
         if len(candidates) == 1:
+            others = [name for name in filled if name.strip().lower() not in COLUMN_NAMES]
+            if ignored := [name for name in others if name != candidates[0]]:
+                source.warn(f"read only the sheet {shown(candidates[0])}, not {shown(ignored[0])}")
             return candidates[0], sheets[candidates[0]]
     raise source.error(
         f"cannot tell which of the sheets {', '.join(map(shown, filled))} to read; name one "

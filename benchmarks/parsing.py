@@ -1,0 +1,112 @@
+"""Times the text reader beside pyarrow's own, and shows how messy files scale.
+
+Run it as `python -m benchmarks.parsing`.
+"""
+
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from storage.inputs import InputFile
+from storage.reading.formats import read_batches
+from storage.reading.source import Source
+from storage.reading.values import check_ids
+
+EDGES = 5_000_000
+REPEATS = 5
+
+# A header, the text around a row's two IDs, and the encoding.
+Form = tuple[str, tuple[str, str, str], str]
+CLEAN: dict[str, Form] = {
+    "clean": ("source,target\n", ("", ",", "\n"), "utf-8"),
+    "clean, every cell quoted": ('"source","target"\n', ('"', '","', '"\n'), "utf-8"),
+}
+MESSY: dict[str, Form] = {
+    "padding, empty rows, CRLF": ("Links\r\nFrom;To\r\n", (" ", " ;\t", " \r\n;\r\n"), "utf-8"),
+    "line breaks in quotes, comments": ("source,target\n", ('"a\n', '",', "\n# note\n"), "utf-8"),
+    "UTF-16, runs of spaces": ("", ("é", "   ", "\n"), "utf-16"),
+    "JSON Lines": ("", ('{"source": "', '", "target": "', '"}\n'), "utf-8"),
+}
+
+
+def measure(work: Path) -> list[dict[str, object]]:
+    """Each time is the best of several runs, and covers parsing and checking but not numbering."""
+    work.mkdir(parents=True, exist_ok=True)
+    path = work / "parsing-edges"
+    rows: list[dict[str, object]] = []
+    for name, form in CLEAN.items():
+        _write(path, form, EDGES)
+        ours, theirs = _best(
+            REPEATS, partial(_parse, path, EDGES), partial(_parse_with_arrow, path)
+        )
+        rows.append(_row(name, ours, "pyarrow.csv on the same file", theirs))
+    small = work / "parsing-edges-small"
+    for name, form in MESSY.items():
+        _write(path, form, EDGES)
+        _write(small, form, EDGES // 10)
+        full, tenth = _best(2, partial(_parse, path, EDGES), partial(_parse, small, EDGES // 10))
+        rows.append(_row(name, full, "a tenth of the edges", tenth))
+    path.unlink()
+    small.unlink()
+    return rows
+
+
+def _row(name: str, seconds: float, baseline: str, baseline_seconds: float) -> dict[str, object]:
+    return {
+        "file": name,
+        "edges": EDGES,
+        "seconds": round(seconds, 3),
+        "compared with": baseline,
+        "its seconds": round(baseline_seconds, 3),
+        "ratio": round(seconds / baseline_seconds, 2),
+    }
+
+
+def _write(path: Path, form: Form, edges: int) -> None:
+    header, (before, between, after), encoding = form
+    random = np.random.default_rng(1)
+    with path.open("w", encoding=encoding, newline="") as file:
+        file.write(header)
+        for done in range(0, edges, 100_000):
+            ends = random.integers(1_000_000, 2_000_000, (2, min(100_000, edges - done)))
+            sources, targets = (pa.array(end).cast(pa.string()) for end in ends)
+            parts = (f"{before}doc-", sources, f"{between}doc-", targets, after)
+            file.write("".join(pc.binary_join_element_wise(*parts, "").to_pylist()))
+
+
+def _parse(path: Path, edges: int) -> None:
+    source = Source("edges", InputFile(path), print)
+    for batch in read_batches(source):
+        for role, ids in batch.cells.items():
+            check_ids(source, ids, batch.places, role)
+    if source.rows != edges:
+        raise RuntimeError(f"read {source.rows} of {edges} edges")
+
+
+def _parse_with_arrow(path: Path) -> None:
+    types = {"source": pa.string(), "target": pa.string()}
+    csv.read_csv(path, convert_options=csv.ConvertOptions(column_types=types))
+
+
+def _best(repeats: int, *runs: Callable[[], None]) -> list[float]:
+    """The runs take turns, so that a busy machine slows them alike."""
+    best = [float("inf")] * len(runs)
+    for _ in range(repeats):
+        for at, run in enumerate(runs):
+            started = time.perf_counter()
+            run()
+            best[at] = min(best[at], time.perf_counter() - started)
+    return best
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as directory:
+        for row in measure(Path(directory)):
+            print(", ".join(f"{column}: {value}" for column, value in row.items()))

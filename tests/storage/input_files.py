@@ -1,0 +1,104 @@
+"""Writes input files from bytes or text, imports them, and shows the facts as plain values."""
+
+import io
+import json
+from dataclasses import dataclass, field
+
+import openpyxl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from storage.errors import InputError
+from storage.facts import PRIVATE, VISIBILITIES
+from storage.importing import import_files
+from storage.inputs import InputFile, Inputs
+
+
+@dataclass
+class Loaded:
+    documents: dict
+    edges: set
+    grants: set
+    members: set
+    reports: list = field(default_factory=list, compare=False)
+    warnings: list = field(default_factory=list, compare=False)
+
+
+def plain(facts):
+    documents, principals = (
+        [names[number].decode() for number in range(len(names))]
+        for names in (facts.documents, facts.principals)
+    )
+
+    def spelled(pairs, firsts, seconds):
+        numbers = list(zip(pairs.first.tolist(), pairs.second.tolist(), strict=True))
+        assert numbers == sorted(set(numbers))
+        return {(firsts[first], seconds[second]) for first, second in numbers}
+
+    assert documents == sorted(set(documents), key=str.encode)
+    assert principals == sorted(set(principals), key=str.encode)
+    return Loaded(
+        {name: VISIBILITIES[code] for name, code in zip(documents, facts.visibility, strict=True)},
+        spelled(facts.edges, documents, documents),
+        spelled(facts.grants, documents, principals),
+        spelled(facts.members, principals, principals),
+    )
+
+
+def load(directory, edges="source,target\n", *, reverse=False, default=PRIVATE, **others):
+    """Each file is its content, or its content and a dict of `InputFile` settings."""
+    files = {}
+    for table, given in {"edges": edges, **others}.items():
+        content, settings = given if isinstance(given, tuple) else (given, {})
+        path = directory / table
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        files[table] = InputFile(path, label=table, **settings)
+    reports, warnings = [], []
+    inputs = Inputs(**files, reverse_edges=reverse)
+    loaded = plain(import_files(inputs, default, reports.append, warnings.append))
+    loaded.reports = reports
+    loaded.warnings = [warning for warning in warnings if "no roots" not in warning]
+    return loaded
+
+
+def refusal(directory, *files, **named):
+    with pytest.raises(InputError) as caught:
+        load(directory, *files, **named)
+    return str(caught.value)
+
+
+def as_csv(rows, delimiter=",", newline="\n"):
+    quoted = ([f'"{cell.replace(chr(34), 2 * chr(34))}"' for cell in row] for row in rows)
+    return "".join(delimiter.join(row) + newline for row in quoted)
+
+
+def as_json_lines(rows, **options):
+    header, *data = rows
+    return "".join(json.dumps(dict(zip(header, r, strict=True)), **options) + "\n" for r in data)
+
+
+def as_parquet(columns, **options):
+    buffer = io.BytesIO()
+    pq.write_table(pa.table(columns), buffer, **options)
+    return buffer.getvalue()
+
+
+def as_xlsx(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+        for cells in sheet.iter_rows():
+            for cell in cells:
+                if isinstance(cell.value, str):
+                    cell.data_type = "s"
+    buffer = io.BytesIO()
+    book.save(buffer)
+    return buffer.getvalue()
+
+
+def as_zstd(data):
+    return pa.compress(data, "zstd", asbytes=True)
