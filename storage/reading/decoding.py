@@ -96,7 +96,7 @@ def _declared_encoding(source: Source, head: bytes) -> str | None:
     asked = source.file.encoding
     if asked is not None:
         try:
-            "a".encode(asked)
+            "a".encode(asked, "replace")
         except (LookupError, ValueError):
             raise source.error(
                 f"unknown encoding {shown(asked)}; --encoding takes names such as utf-8, "

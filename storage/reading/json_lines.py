@@ -15,18 +15,29 @@ from storage.reading.headers import choose_keys
 from storage.reading.layout import SAMPLE_ROWS
 from storage.reading.lines import filled_lines
 from storage.reading.source import EXTRA_ROLES, Batch, Places, Source, shown
-from storage.reading.strings import flat
+from storage.reading.strings import first_true, flat
+from storage.reading.values import DENIALS
+
+_TELLING_MEMBERS = (
+    rf'(?i):\s*"?(?:{"|".join(DENIALS)})"?\s*[,}}]',
+    r'(?i):\s*"group"',
+    r'(?i)group[^"]*"\s*:',
+    r'(?i)user[^"]*"\s*:',
+)
 
 
 def read_json_lines(source: Source, blocks: Iterator[Block]) -> Iterator[Batch]:
     source.format = "JSON Lines"
-    keys: dict[str, str] = {}
+    nested: dict[str, bool] = {}
     for block in blocks:
         lines, places = filled_lines(block)
         if not len(lines):
             continue
-        if not keys:
-            keys = _choose_keys(source, lines, places)
+        _note_keys(source, lines, places, nested)
+        names = list(nested)
+        unusable = [name for name in names if nested[name]]
+        source.columns = choose_keys(source, names, int(places[0])).without_extras(unusable)
+        keys = {role: names[at] for role, at in source.columns.positions.items()}
         table = _parse(lines, list(keys.values()))
         if table is None:
             table = _parse(_quote_scalars(lines, keys), list(keys.values()))
@@ -35,13 +46,17 @@ def read_json_lines(source: Source, blocks: Iterator[Block]) -> Iterator[Batch]:
         yield Batch({role: table[key].fill_null("") for role, key in keys.items()}, places)
 
 
-def _choose_keys(source: Source, lines: pa.Array, places: Places) -> dict[str, str]:
-    sample = zip(lines[:SAMPLE_ROWS].to_pylist(), places, strict=False)
-    members = [member for line, place in sample for member in _members(source, line, int(place))]
-    names = list(dict(members))
-    nested = {key for key, value in members if isinstance(value, list)}
-    source.columns = choose_keys(source, names, int(places[0])).without_extras(nested)
-    return {role: names[at] for role, at in source.columns.positions.items()}
+def _note_keys(source: Source, lines: pa.Array, places: Places, nested: dict[str, bool]) -> None:
+    """Adds keys to `nested`, with whether they hold an array or an object."""
+    rows = [] if nested else list(range(min(len(lines), SAMPLE_ROWS)))
+    if source.table in ("grants", "members"):
+        # A key that changes a row's meaning may be on a few late rows only.
+        for pattern in _TELLING_MEMBERS:
+            if (row := first_true(pc.match_substring_regex(lines, pattern))) is not None:
+                rows.append(row)
+    for row in rows:
+        for key, value in _members(source, lines[row].as_py(), int(places[row])):
+            nested[key] = nested.get(key, False) or isinstance(value, list)
 
 
 def _parse(lines: pa.Array, keys: Sequence[str]) -> pa.Table | None:

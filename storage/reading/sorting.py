@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from storage.names import Names
 from storage.reading.compiling import kernel
-from storage.reading.strings import as_arrow, flat
+from storage.reading.strings import as_arrow, flat, slices
 
 _KEY_BYTES = 7
 _SMALL_RANGE = 32
@@ -29,9 +29,20 @@ def sort_names(unsorted: Names) -> tuple[Names, NDArray[np.int32]]:
     )
     ranks = np.empty(count, np.int32)
     ranks[order] = np.arange(count, dtype=np.int32)
-    offsets, text = flat(as_arrow(unsorted).take(order))
-    # Copied out of Arrow's pool, which can then be handed back whole.
-    return Names(offsets.copy(), text[: offsets[-1]].copy()), ranks
+    return _reordered(unsorted, order), ranks
+
+
+def _reordered(names: Names, order: NDArray[np.int32]) -> Names:
+    """Slice by slice, so that the text is never in memory a third time."""
+    strings = as_arrow(names)
+    offsets = np.zeros(len(names) + 1, np.int64)
+    text = np.empty(names.offsets[-1], np.uint8)
+    for part in slices(len(names)):
+        taken_offsets, taken = flat(strings.take(order[part]))
+        start, size = offsets[part.start], taken_offsets[-1]
+        text[start : start + size] = taken[:size]
+        offsets[1:][part] = taken_offsets[1:] + start
+    return Names(offsets, text)
 
 
 @kernel

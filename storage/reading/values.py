@@ -11,7 +11,7 @@ from storage.reading.headers import GUARD
 from storage.reading.source import COLUMN_NAMES, PADDING, Batch, Places, Source, shown
 from storage.reading.strings import first_true, prefixed
 
-_DENIALS = ("deny", "denied", "none", "no access", "revoke", "revoked", "blocked", "false", "no")
+DENIALS = ("deny", "denied", "none", "no access", "revoke", "revoked", "blocked", "false", "no")
 
 
 def unguarded(source: Source, batch: Batch) -> Batch:
@@ -103,7 +103,7 @@ def principals(source: Source, batch: Batch) -> tuple[pa.ChunkedArray, NDArray[n
 
 def _refuse_denials(source: Source, batch: Batch) -> None:
     """A row that takes access away would give it, were its extra column ignored."""
-    for role, denials in (("kind", _DENIALS), ("effect", (*_DENIALS, "0", "f", "n"))):
+    for role, denials in (("kind", DENIALS), ("effect", (*DENIALS, "0", "f", "n"))):
         if role in batch.cells:
             words = batch.cells[role]
             if (row := first_true(pc.is_in(_folded(words), pa.array(denials)))) is not None:

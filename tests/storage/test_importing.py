@@ -93,6 +93,15 @@ def test_grants_files(tmp_path, content, grants):
     assert load(tmp_path, EDGES, grants=content, members="eng,bo\n").grants == grants
 
 
+def test_json_keys_that_first_appear_late_still_count(tmp_path):
+    users = '{"doc": "a", "user": "ana"}\n' * 300
+    assert (
+        load(tmp_path, EDGES, grants=users + '{"doc": "b", "group": "eng"}').grants == ANA_AND_ENG
+    )
+    denied = users + '{"doc": "b", "user": "ana", "effect": "deny"}'
+    assert refusal(tmp_path, EDGES, grants=denied).startswith("grants, line 301: the row says")
+
+
 @pytest.mark.parametrize(
     ("content", "member"),
     [
