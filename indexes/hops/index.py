@@ -1,0 +1,158 @@
+"""`HopIndex`: one interface over the k-hop methods, and the choice among them."""
+
+import operator
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from indexes.arrays import Bytes, Flags, Numbers, frozen
+from indexes.batches import answer_batch
+from indexes.budget import DEFAULT_MEMORY_BUDGET, OverBudgetError
+from indexes.condensation import condense
+from indexes.graph import Graph
+from indexes.hops.kreach import MOST_H, KReach, build_kreach, query_kreach
+from indexes.hops.landmarks import Landmarks, build_landmarks, query_landmarks
+from indexes.hops.matrix import Matrix, build_matrix, query_matrix
+from indexes.hops.search import NoIndex, query_nothing, search_pairs
+from indexes.packing import NamedArrays, size_in_bytes, unpack
+from indexes.reach.index import ReachIndex
+from indexes.scratch import UNDECIDED, Scratch
+
+_METHODS: dict[str, tuple[type, Callable[..., int]]] = {
+    "matrix": (Matrix, query_matrix),
+    "kreach": (KReach, query_kreach),
+    "hk-reach": (KReach, query_kreach),
+    "kreach-general": (KReach, query_kreach),
+    "landmarks": (Landmarks, query_landmarks),
+    "search": (NoIndex, query_nothing),
+}
+
+# What `auto` accepts. Work is edge visits per node and edge, which keeps its cost linear.
+_MATRIX_BYTES = 128 * 2**20
+_MATRIX_WORK = 1000
+_KREACH_WORK = 50
+
+
+class HopIndex:
+    """Answers whether one node reaches another within k edges. Every method is exact for any k."""
+
+    METHODS: ClassVar[tuple[str, ...]] = ("auto", *_METHODS)
+
+    def __init__(
+        self, graph: Graph, reach: ReachIndex, tables: Any, description: dict[str, Any]
+    ) -> None:
+        self.graph = graph
+        self.reach = reach
+        self.tables = tables
+        self.description = description
+        self.method: str = description["method"]
+        self._query = _METHODS[self.method][1]
+
+    @classmethod
+    def build(
+        cls,
+        graph: Graph,
+        method: str = "auto",
+        *,
+        k: int = 4,
+        h: int = 2,
+        memory_budget: int = DEFAULT_MEMORY_BUDGET,
+        reach: ReachIndex | None = None,
+    ) -> "HopIndex":
+        """Raises `MemoryError` if a method other than `auto` would exceed the budget, in bytes.
+
+        `kreach` and `hk-reach` are fastest at `k`; `h` is the cover of `hk-reach`. Pass `reach` if
+        this graph already has one.
+        """
+        if method not in cls.METHODS:
+            raise ValueError(f"unknown method {method!r}; choose from {', '.join(cls.METHODS)}")
+        k, h = _hops(k), operator.index(h)
+        if not 1 <= h <= MOST_H:
+            raise ValueError(f"h must be from 1 to {MOST_H}, not {h}")
+        if reach is None:
+            reach = ReachIndex.build(graph, memory_budget=memory_budget)
+        elif reach.node_count != graph.node_count:
+            raise ValueError("the reach index was built for another graph")
+        started = time.perf_counter()
+        if method == "auto":
+            method, tables = _choose(graph, memory_budget)
+        else:
+            tables = _build(graph, method, k, h, memory_budget)
+        description: dict[str, Any] = {
+            "method": method,
+            "bytes": size_in_bytes(tables),
+            "build_seconds": time.perf_counter() - started,
+        }
+        if isinstance(tables, KReach):
+            description |= {"cover_nodes": len(tables.starts) - 1, "h": tables.h}
+            description |= {} if method == "kreach-general" else {"k": k}
+        return cls(graph, reach, tables, description)
+
+    @classmethod
+    def restore(
+        cls, graph: Graph, reach: ReachIndex, arrays: NamedArrays, name: str,
+        description: dict[str, Any],
+    ) -> "HopIndex":  # fmt: skip
+        tables = unpack(_METHODS[description["method"]][0], arrays, name)
+        return cls(graph, reach, tables, description)
+
+    def query(self, sources: ArrayLike, targets: ArrayLike, k: int, *, threads: int = 1) -> Flags:
+        """For each pair, whether a path of at most `k` edges leads from source to target."""
+        k = _hops(k)
+
+        def answer(first: Numbers, second: Numbers, answers: Bytes, scratch: Scratch) -> None:
+            self.answer(first, second, k, answers, scratch)
+
+        size = max(self.graph.node_count, self.reach.scratch_size)
+        return answer_batch(answer, sources, targets, self.graph.node_count, size, threads)
+
+    def answer(
+        self, sources: Numbers, targets: Numbers, k: int, answers: Bytes, scratch: Scratch
+    ) -> None:
+        """Unchecked. Leaves UNDECIDED where a search ran out of allowance."""
+        if k >= self.graph.node_count - 1:
+            self.reach.answer(sources, targets, answers, scratch)
+        elif self._query(self.tables, self.graph, sources, targets, k, answers, scratch):
+            pending = np.flatnonzero(answers == UNDECIDED)
+            sources, targets = frozen(sources[pending]), frozen(targets[pending])
+            rest = answers[pending]
+            # A reach method that searches may take longer than a short search does.
+            if not self.reach.scratch_size or k > 8:
+                self.reach.answer(sources, targets, rest, scratch)
+            search_pairs(self.graph, sources, targets, k, rest, scratch)
+            answers[pending] = rest
+
+
+def _hops(k: int) -> int:
+    if operator.index(k) < 0:
+        raise ValueError(f"k must be 0 or more, not {k}")
+    return operator.index(k)
+
+
+def _build(graph: Graph, method: str, k: int, h: int, budget: int) -> Any:
+    if method == "matrix":
+        return build_matrix(graph, condense(graph), budget)
+    if method == "landmarks":
+        return build_landmarks(graph, budget)
+    if method == "search":
+        return NoIndex()
+    cover_hops = h if method == "hk-reach" else 1
+    return build_kreach(graph, cover_hops, None if method == "kreach-general" else k, budget)
+
+
+def _choose(graph: Graph, budget: int) -> tuple[str, Any]:
+    """The fastest method that this graph's measured shape and the budget allow."""
+    size = graph.node_count + graph.edge_count
+    limit = min(_MATRIX_BYTES, budget)
+    if 21 * graph.node_count <= limit:
+        with suppress(OverBudgetError):
+            return "matrix", build_matrix(graph, condense(graph), limit, _MATRIX_WORK * size)
+    with suppress(OverBudgetError):
+        return "landmarks", build_landmarks(graph, budget)
+    with suppress(OverBudgetError):
+        return "kreach-general", build_kreach(graph, 1, None, budget, _KREACH_WORK * size)
+    return "search", NoIndex()

@@ -1,0 +1,170 @@
+"""`ReachIndex`: one interface over the reachability methods, and the choice among them."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, ClassVar
+
+from numpy.typing import ArrayLike
+
+from indexes.arrays import Bytes, Flags, Ints, Numbers
+from indexes.batches import answer_batch
+from indexes.budget import DEFAULT_MEMORY_BUDGET, OverBudgetError
+from indexes.condensation import Condensation, condense
+from indexes.graph import Graph
+from indexes.packing import NamedArrays, size_in_bytes, unpack
+from indexes.reach.backbone import BACKBONES
+from indexes.reach.bloom import Bloom, build_bloom, build_search, query_bloom
+from indexes.reach.closure import Closure, build_closure, closure_size, query_closure
+from indexes.reach.intervals import Intervals, build_intervals, query_intervals
+from indexes.reach.labelling import build_labels
+from indexes.reach.labels import Labels, query_labels
+from indexes.reach.scarab import Scarab, query_scarab
+from indexes.reach.scarab_levels import build_scarab
+from indexes.reduction import reduced_if_it_pays
+from indexes.scratch import UNLIMITED, Scratch
+
+_METHODS: dict[str, tuple[type, Callable[..., None]]] = {
+    "closure": (Closure, query_closure),
+    "intervals": (Intervals, query_intervals),
+    "labels": (Labels, query_labels),
+    "scarab-labels": (Scarab, query_scarab),
+    "scarab-intervals": (Scarab, query_scarab),
+    "scarab-grail": (Scarab, query_scarab),
+    "bfl": (Bloom, query_bloom),
+    "search": (Bloom, query_bloom),
+}
+
+# What `auto` accepts. The last three are per node and edge, which keeps its cost linear.
+_CLOSURE_BYTES = 16 * 2**20
+_INTERVAL_WORK = 2
+_LABEL_ENTRIES = 48
+_BACKBONE_SHARE = 0.3
+
+
+class ReachIndex:
+    """Answers whether one node reaches another. Every method is exact."""
+
+    METHODS: ClassVar[tuple[str, ...]] = ("auto", *_METHODS)
+
+    def __init__(self, tables: Any, description: dict[str, Any]) -> None:
+        self.tables = tables
+        self.description = description
+        self.method: str = description["method"]
+        self.node_count: int = description["nodes"]
+        self._query = _METHODS[self.method][1]
+        self.scratch_size = 0  # stays 0 for the methods that never search
+        if isinstance(tables, Scarab):
+            self.scratch_size = tables.levels.node_count
+        elif isinstance(tables, Bloom):
+            self.scratch_size = self.node_count
+
+    @classmethod
+    def build(
+        cls,
+        graph: Graph,
+        method: str = "auto",
+        *,
+        backbone: str = "fastcover",
+        epsilon: int = 2,
+        levels: int = 1,
+        hub_degree: int = 128,
+        memory_budget: int = DEFAULT_MEMORY_BUDGET,
+    ) -> "ReachIndex":
+        """Raises `MemoryError` if a method other than `auto` would exceed the budget, in bytes.
+
+        `backbone`, `epsilon`, `levels` (the least number) and `hub_degree` are SCARAB's.
+        """
+        if method not in cls.METHODS:
+            raise ValueError(f"unknown method {method!r}; choose from {', '.join(cls.METHODS)}")
+        if backbone not in BACKBONES:
+            raise ValueError(f"unknown backbone {backbone!r}; choose from {', '.join(BACKBONES)}")
+        if epsilon not in (2, 3, 4):
+            raise ValueError(f"epsilon must be 2, 3 or 4, not {epsilon}")
+        if levels < 1 or hub_degree < 1:
+            raise ValueError("levels and hub_degree must be at least 1")
+        started = time.perf_counter()
+        builder = _Builder(condense(graph), memory_budget, backbone, epsilon, levels, hub_degree)
+        method, tables = builder.choose() if method == "auto" else (method, builder.build(method))
+        description = {
+            "method": method,
+            "bytes": size_in_bytes(tables),
+            "build_seconds": time.perf_counter() - started,
+            "nodes": graph.node_count,
+            "components": builder.condensed.dag.node_count,
+        }
+        return cls(tables, description | builder.details)
+
+    @classmethod
+    def restore(cls, arrays: NamedArrays, name: str, description: dict[str, Any]) -> "ReachIndex":
+        return cls(unpack(_METHODS[description["method"]][0], arrays, name), description)
+
+    @property
+    def component(self) -> Ints:
+        """Each node's strongly connected component."""
+        return (self.tables.condensed if isinstance(self.tables, Bloom) else self.tables).component
+
+    def query(self, sources: ArrayLike, targets: ArrayLike, *, threads: int = 1) -> Flags:
+        """For each pair, whether the source reaches the target."""
+        return answer_batch(
+            self.answer, sources, targets, self.node_count, self.scratch_size, threads
+        )
+
+    def answer(self, sources: Numbers, targets: Numbers, answers: Bytes, scratch: Scratch) -> None:
+        """Unchecked. Leaves UNDECIDED where a search ran out of allowance."""
+        self._query(self.tables, sources, targets, answers, scratch)
+
+
+class _Builder:
+    def __init__(
+        self, condensed: Condensation, budget: int, backbone: str, epsilon: int, levels: int,
+        hub_degree: int,
+    ) -> None:  # fmt: skip
+        self.condensed = condensed
+        self.budget = budget
+        self.scarab_options = (backbone, int(epsilon), levels, hub_degree)
+        self.details: dict[str, Any] = {}
+
+    def build(self, method: str) -> Any:
+        if method == "closure":
+            return build_closure(self.condensed, self.budget)
+        if method == "labels":
+            return build_labels(self.condensed, self.budget)
+        if method == "search":
+            return build_search(self.condensed)
+        self._reduce()
+        if method == "intervals":
+            return build_intervals(self.condensed, self.budget)
+        if method == "bfl":
+            return build_bloom(self.condensed, self.budget)
+        return self._scarab(method.removeprefix("scarab-"), UNLIMITED, 1.0)
+
+    def choose(self) -> tuple[str, Any]:
+        """The fastest method that this graph's measured shape and the budget allow."""
+        size = self.condensed.dag.node_count + self.condensed.dag.edge_count
+        if closure_size(self.condensed) <= min(_CLOSURE_BYTES, self.budget):
+            return "closure", self.build("closure")
+        with suppress(OverBudgetError):
+            return "intervals", build_intervals(self.condensed, self.budget, _INTERVAL_WORK * size)
+        with suppress(OverBudgetError):
+            return "labels", build_labels(self.condensed, self.budget, _LABEL_ENTRIES * size)
+        self._reduce()
+        with suppress(OverBudgetError):
+            return "scarab-labels", self._scarab("labels", _LABEL_ENTRIES * size, _BACKBONE_SHARE)
+        with suppress(OverBudgetError):
+            return "bfl", build_bloom(self.condensed, self.budget)
+        return "search", build_search(self.condensed)
+
+    def _reduce(self) -> None:
+        before = self.condensed.dag.edge_count
+        self.condensed = reduced_if_it_pays(self.condensed, self.budget)
+        self.details["redundant_edges_removed"] = before - self.condensed.dag.edge_count
+
+    def _scarab(self, top: str, most_entries: int, largest_share: float) -> Scarab:
+        scarab, sizes = build_scarab(
+            self.condensed, top, *self.scarab_options, self.budget, most_entries, largest_share
+        )
+        backbone, epsilon, _, hub_degree = self.scarab_options
+        self.details |= {"backbone": backbone, "epsilon": epsilon, "hub_degree": hub_degree}
+        self.details["backbone_nodes"] = sizes
+        return scarab

@@ -1,0 +1,186 @@
+"""Builds pruned 2-hop labels on a DAG.
+
+Components take turns, best connected first. Each walks both ways and adds itself to the labels of
+what it meets, except where an earlier one already connects the pair. The 64 hubs go at once, as
+bits. Once labels grow long, a sample predicts their final size, so a hopeless build stops early.
+"""
+
+import numpy as np
+
+from indexes.arrays import LOW_HALF, Bytes, Ints, Longs, aligned_zeros, frozen, scramble
+from indexes.budget import over_budget, require
+from indexes.compiling import kernel, lean_kernel, view_step
+from indexes.condensation import Condensation
+from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, size_of
+from indexes.machine import LANES, borrow, prefetch
+from indexes.pool import POOL_HEADER, append_entry, new_pool, pool_used
+from indexes.reach.labels import HASH_HIGH, HASH_LOW, HUBS, PLACE, Labels
+from indexes.scratch import UNLIMITED
+
+# While building, a record's last three words hold these, so that a visit costs one cache line.
+_LIST, _VISITOR, _EDGES = 1, 2, 3
+_HUB_COUNT = 64
+_SAMPLES = 16
+_WHAT = "the 2-hop labels"
+
+
+def build_labels(condensed: Condensation, budget: int, most_entries: int = UNLIMITED) -> Labels:
+    dag, count = condensed.dag, condensed.dag.node_count
+    fixed = 64 * (count + 1) + condensed.component.nbytes
+    require(_WHAT, fixed, budget)
+    room = min((budget - fixed) // 4, most_entries, count * count, 2**30)
+    order = dag.by_degree_product()
+    records = aligned_zeros((2, count + 1, 4), np.int64)
+    _start_records(dag, order, records)
+    # Lists double as they grow, so the pool needs up to twice the room of the finished labels.
+    pool = new_pool(2 * room + 4 * count)
+    checkpoint = POOL_HEADER + 4 * (count + dag.edge_count)
+    rank = _take_turns(dag, order, records, pool, _HUB_COUNT, checkpoint)
+    if 0 <= rank < count:
+        expected = _expected_entries(dag, order)
+        if expected > room:
+            raise over_budget(_WHAT, budget, fixed + 4 * expected)
+        rank = _take_turns(dag, order, records, pool, rank, UNLIMITED)
+    total = int((records[:, :, _LIST] & LOW_HALF).sum())
+    if rank < 0 or total > room:
+        raise over_budget(_WHAT, budget)
+    entries = np.zeros(total + LANES, np.int32)
+    _finish_records(dag, condensed.tree_end, records, pool, entries)
+    return Labels(condensed.component, frozen(records), frozen(entries))
+
+
+@lean_kernel
+def _start_records(dag: Graph, order: Ints, records: Longs) -> None:
+    count = size_of(dag)
+    for side in range(2):
+        for rank in range(min(_HUB_COUNT, count)):
+            records[side, order[rank], HUBS] = 1 << rank
+        for turn in range(count):
+            node = count - 1 - turn if side == FORWARD else turn
+            for other in adjacent(dag, side, node):
+                records[side, node, HUBS] |= records[side, other, HUBS]
+            # A walk writes the labels of one side and follows the edges of the other.
+            offsets = dag.offsets[1 - side]
+            records[side, node, _EDGES] = np.int64(offsets[node]) << 32 | offsets[node + 1]
+
+
+@kernel
+def _take_turns(dag: Graph, order: Ints, records: Longs, pool: Ints, rank: int, pause: int) -> int:
+    """Returns the next rank once `pause` entries are used or all are done, or -1 when full."""
+    count = size_of(dag)
+    queue = np.empty(count, np.int32)
+    known = np.zeros(count, np.uint8)
+    while rank < count and pool_used(pool) <= pause:
+        coming = order[min(rank + 8, count - 1)]
+        prefetch(records[FORWARD], 4 * coming)
+        prefetch(records[BACKWARD], 4 * coming)
+        root = order[rank]
+        below = _walk(dag, FORWARD, root, rank, records, pool, queue, known)
+        above = _walk(dag, BACKWARD, root, rank, records, pool, queue, known)
+        if below < 0 or above < 0:
+            return -1
+        # A component needs itself in a label only if others hold it in the opposite one.
+        if below and not append_entry(pool, records[FORWARD, root], _LIST, rank):
+            return -1
+        if above and not append_entry(pool, records[BACKWARD, root], _LIST, rank):
+            return -1
+        rank += 1
+    return rank
+
+
+@view_step
+def _label(records: Longs, node: int, pool: Ints) -> Ints:
+    place = records[np.uint64(node), _LIST]
+    return borrow(pool, place >> 32, (place >> 32) + (place & LOW_HALF))
+
+
+@lean_kernel
+def _walk(
+    dag: Graph, side: int, root: int, rank: int, records: Longs, pool: Ints, queue: Ints,
+    known: Bytes,
+) -> int:  # fmt: skip
+    """Label what `root` reaches on one side. Returns how many, or -1 when the pool is full."""
+    own, theirs, neighbours = records[side], records[1 - side], dag.neighbours[side]
+    hubs = own[root, HUBS]
+    for entry in _label(own, root, pool):
+        known[np.uint64(entry)] = 1
+    queue[0] = root
+    head, tail, labelled = 0, 1, 0
+    while head < tail:
+        node = queue[head]
+        head += 1
+        if head > 1:
+            connected = 0
+            for entry in _label(theirs, node, pool):
+                connected = known[np.uint64(entry)]
+                if connected:
+                    break
+            if connected:
+                continue
+            if not append_entry(pool, theirs[node], _LIST, rank):
+                return -1
+            labelled += 1
+        edges = theirs[node, _EDGES]
+        for edge in range(edges >> 32, edges & LOW_HALF):
+            other = neighbours[np.uint64(edge)]
+            record = theirs[np.uint64(other)]
+            if record[_VISITOR] != rank and not record[HUBS] & hubs:
+                record[_VISITOR] = rank
+                queue[tail] = other
+                tail += 1
+                prefetch(pool, record[_LIST] >> 32)
+                prefetch(pool, (record[_LIST] >> 32) + 16)
+                prefetch(neighbours, record[_EDGES] >> 32)
+    for entry in _label(own, root, pool):
+        known[np.uint64(entry)] = 0
+    return labelled
+
+
+@kernel
+def _expected_entries(dag: Graph, order: Ints) -> int:
+    """A label holds `w` exactly when `w` outranks everything between, which one sweep can count."""
+    count = size_of(dag)
+    rank = np.empty(count, np.int32)
+    for position in range(count):
+        rank[order[position]] = position
+    best = np.empty((count, _SAMPLES), np.int32)
+    entries = 0
+    for side in range(2):
+        best[:] = count
+        for sample in range(_SAMPLES):
+            node = (2 * sample + 1) * count // (2 * _SAMPLES)
+            best[node, sample] = rank[node]
+        for turn in range(count):
+            node = turn if side == FORWARD else count - 1 - turn
+            reached = False
+            for sample in range(_SAMPLES):
+                if best[node, sample] < count:
+                    reached = True
+                    entries += _HUB_COUNT <= rank[node] < best[node, sample]
+                    best[node, sample] = min(best[node, sample], rank[node])
+            if reached:
+                for other in adjacent(dag, side, node):
+                    for sample in range(_SAMPLES):
+                        best[other, sample] = min(best[other, sample], best[node, sample])
+    return entries * count // _SAMPLES
+
+
+@lean_kernel
+def _finish_records(dag: Graph, tree_end: Ints, records: Longs, pool: Ints, entries: Ints) -> None:
+    count, used = size_of(dag), 0
+    for side in range(2):
+        for node in range(count):
+            prefetch(pool, records[side, min(node + 16, count), _LIST] >> 32)
+            label, record = _label(records[side], node, pool), records[side, node]
+            bound = tree_end[node] if side == FORWARD else node
+            if side == BACKWARD:
+                for parent in adjacent(dag, BACKWARD, node):
+                    bound = min(bound, records[BACKWARD, parent, PLACE] & LOW_HALF)
+            record[HASH_LOW] = record[HASH_HIGH] = 0
+            record[PLACE] = used << 32 | bound
+            for entry in label:
+                bit = scramble(entry)
+                record[HASH_LOW + (bit >> 6 & 1)] |= 1 << (bit & 63)
+                entries[used] = entry
+                used += 1
+        records[side, count, PLACE] = used << 32

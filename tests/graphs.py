@@ -1,0 +1,65 @@
+"""Seeded random graphs, and plain-Python answers about them."""
+
+import random
+from collections import deque
+
+import numpy as np
+
+from indexes import Graph
+
+UNREACHABLE = 10**9
+
+
+def random_edges(seed, most_nodes=40):
+    """Node count and edges: cyclic, acyclic, long or hub-heavy, with loops and repeats."""
+    rng = random.Random(seed)
+    count = rng.randint(1, most_nodes)
+    shape = seed % 5
+    edges = [
+        (rng.randrange(count), rng.randrange(count))
+        for _ in range(int(count * rng.choice([0, 0.7, 1.2, 2, 4])))
+    ]
+    if shape in (1, 2):
+        edges = [(min(edge), max(edge)) for edge in edges]
+    elif shape == 3:
+        edges = [(a, min(a + rng.randint(1, 4), count - 1)) for a, _ in edges]
+        edges += [(a, a + 1) for a in range(count - 1) if rng.random() < 0.9]
+    elif shape == 4:
+        edges = [(a % 3, b) if rng.random() < 0.5 else (a, b) for a, b in edges]
+    names = rng.sample(range(count), count)
+    return count, [(names[a], names[b]) for a, b in edges + edges[:2]]
+
+
+def graph_of(count, edges):
+    return Graph.from_edges([a for a, _ in edges], [b for _, b in edges], count)
+
+
+def edge_list(graph):
+    return list(zip(*(side.tolist() for side in graph.edges()), strict=True))
+
+
+def distances_from(edges, starts):
+    links = {}
+    for a, b in edges:
+        links.setdefault(a, []).append(b)
+    found = dict.fromkeys(starts, 0)
+    queue = deque(found)
+    while queue:
+        node = queue.popleft()
+        for other in links.get(node, ()):
+            if other not in found:
+                found[other] = found[node] + 1
+                queue.append(other)
+    return found
+
+
+def distance_table(count, edges):
+    table = np.full((count, count), UNREACHABLE)
+    for source in range(count):
+        for target, distance in distances_from(edges, [source]).items():
+            table[source, target] = distance
+    return table
+
+
+def all_pairs(count):
+    return np.divmod(np.arange(count * count), max(count, 1))
