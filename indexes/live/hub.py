@@ -1,0 +1,67 @@
+"""Stored paths to and from one node of the largest component.
+
+Inside a giant component, every removed edge puts every indexed answer in doubt. If the paths from
+the source to the hub and from the hub to the target are both whole, they prove the answer again.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from indexes.arrays import Bits, Ints, clear_words, frozen, to_bits
+from indexes.compiling import lean_kernel, step
+from indexes.graph import BACKWARD, FORWARD, Graph
+from indexes.live.patch import Patch, follow, is_removed, stored_degree, visit
+from indexes.scratch import Scratch, spend
+from indexes.walks import FAR, breadth_first
+
+_LONGEST_PATH = 512
+_DETOURS = 64
+
+
+class Hub(NamedTuple):
+    """Both arrays are empty for a graph without cycles."""
+
+    nearer: Ints  # [side, node]: its parent in the hub's search tree on that side, or -1
+    reached: Bits  # [side]: the nodes in that tree
+
+
+def build_hub(graph: Graph, component: Ints) -> Hub:
+    sizes = np.bincount(component, minlength=1)
+    if sizes.max() < 2:
+        return Hub(frozen(np.zeros((2, 0), np.int32)), frozen(np.zeros((2, 0), np.int64)))
+    members = np.flatnonzero(component == sizes.argmax())
+    links = graph.degrees(FORWARD)[members].astype(np.int64) * graph.degrees(BACKWARD)[members]
+    hub = frozen(members[[links.argmax()]].astype(np.int32))
+    nearer = np.stack([breadth_first(graph, side, hub, FAR)[2] for side in (FORWARD, BACKWARD)])
+    return Hub(frozen(nearer), frozen(np.stack([to_bits(row >= 0) for row in nearer])))
+
+
+@step
+def _path_is_whole(patch: Patch, hub: Hub, side: int, node: int, scratch: Scratch) -> bool:
+    nearer = hub.nearer[1 - side]
+    for _ in range(_LONGEST_PATH):
+        following = np.int64(nearer[node])
+        if following == node:
+            return True
+        if following < 0 or is_removed(patch, side, node, following) or not spend(scratch, 1):
+            return False
+        node = following
+    return False
+
+
+@lean_kernel
+def joins_hub(
+    graph: Graph, patch: Patch, hub: Hub, side: int, start: int, scratch: Scratch
+) -> bool:
+    """True only if `start` still reaches the hub on `side`. False proves nothing."""
+    seen, queue = scratch.seen[side], scratch.queue[side]
+    head, tail, joined = 0, visit(start, seen, queue, 0), False
+    while head < min(tail, _DETOURS) and not joined:
+        node = np.int64(queue[head])
+        head += 1
+        joined = node < hub.nearer.shape[1] and _path_is_whole(patch, hub, side, node, scratch)
+        if not joined and stored_degree(graph, side, node) <= _LONGEST_PATH:
+            tail = follow(graph, patch, side, node, seen, queue, tail)
+    clear_words(seen, queue, 0, tail)
+    return joined

@@ -1,0 +1,184 @@
+"""An indexed graph together with the changes since. Every answer is exact.
+
+A pair goes only as far down this list as it must: the index, if no change can have affected it;
+the hub's stored paths; a short search; the index again, to see whether the added edges could
+bridge the pair at all; a full search.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from indexes.arrays import LOW_HALF, Bits, Bytes, Flags, Ints, Longs, Numbers, frozen
+from indexes.graph import BACKWARD, FORWARD, Graph
+from indexes.hops.index import HopIndex
+from indexes.live.doubt import no_doubts, retract_doubtful, spread_doubt
+from indexes.live.hub import Hub
+from indexes.live.patch import Patch, current_neighbours, edit_patch
+from indexes.live.search import settle_pairs, shortest_path, walk
+from indexes.reach.index import ReachIndex
+from indexes.scratch import NO, UNDECIDED, UNLIMITED, Scratch, TooMuchWorkError
+from indexes.visibility.sight import EVERYTHING, Sight, sees_each
+
+_SHORT_SEARCH = 1000
+_MOST_BRIDGES = 16
+
+
+@dataclass(frozen=True)
+class LiveGraph:
+    """Node numbers are not checked, and may lie beyond the stored graph."""
+
+    graph: Graph
+    reach: ReachIndex
+    hops: HopIndex | None
+    hub: Hub
+    patch: Patch
+    doubts: Bits
+
+    @classmethod
+    def unchanged(
+        cls, graph: Graph, reach: ReachIndex, hops: HopIndex | None, hub: Hub
+    ) -> "LiveGraph":
+        return cls(graph, reach, hops, hub, Patch.empty(graph), no_doubts(graph))
+
+    def edited(self, keys: Longs, present: Flags) -> "LiveGraph":
+        """With each of some distinct edges present or absent. One thread edits at a time."""
+        patch, removed, added = edit_patch(self.graph, self.patch, keys, present)
+        spread_doubt(self.graph, self.hub, self.doubts, removed, added)
+        return replace(self, patch=patch)
+
+    @property
+    def edge_count(self) -> int:
+        return self.graph.edge_count + self.patch.added.shape[1] - self.patch.removed.shape[1]
+
+    def neighbours(self, side: int, node: int) -> Longs:
+        return current_neighbours(self.graph, self.patch, side, node)
+
+    def reaches(self, source: int, target: int, k: int, scratch: Scratch) -> bool:
+        """One pair. `k` is UNLIMITED for plain reachability."""
+        pair = np.array((source, target), np.int32)
+        pair.setflags(write=False)
+        if not self.patch.size and max(source, target) < self.reach.node_count:
+            answer = self._ask_index(pair[:1], pair[1:], k, scratch)[0]
+            if answer != UNDECIDED:
+                return bool(answer)
+        return bool(self.answer(pair[:1], pair[1:], k, scratch)[0])
+
+    def answer(self, sources: Ints, targets: Ints, k: int, scratch: Scratch) -> Flags:
+        sources, targets = frozen(sources), frozen(targets)
+        answers = self.answer_cheaply(sources, targets, k, scratch)
+        if self.patch.size or scratch.allowance[0] < 0:
+            self._finish(sources, targets, k, answers, EVERYTHING, scratch)
+        return answers.view(np.bool_)
+
+    def answer_cheaply(self, sources: Ints, targets: Ints, k: int, scratch: Scratch) -> Bytes:
+        """Leaves UNDECIDED the pairs that would need a long search."""
+        answers = self._as_stored(sources, targets, k, scratch)
+        if self.patch.size:
+            retract_doubtful(self.doubts, self.reach.node_count, sources, targets, answers)
+            self._settle(sources, targets, k, _SHORT_SEARCH, answers, EVERYTHING, scratch)
+        return answers
+
+    def answer_within(
+        self, sight: Sight, sources: Ints, targets: Ints, k: int, scratch: Scratch
+    ) -> Flags:
+        """By paths that stay in sight, ends included. Negative nodes are out of sight."""
+        sources, targets = frozen(sources), frozen(targets)
+        answers = np.zeros(len(sources), np.uint8)
+        asked = sees_each(sight, sources) & sees_each(sight, targets)
+        anywhere = self.answer_cheaply(frozen(sources[asked]), frozen(targets[asked]), k, scratch)
+        answers[asked] = np.where(anywhere == NO, NO, UNDECIDED)
+        self._finish(sources, targets, k, answers, sight, scratch)
+        return answers.view(np.bool_)
+
+    def path(self, sight: Sight, source: int, target: int, scratch: Scratch) -> Ints:
+        """A shortest one, or no nodes."""
+        ends = frozen(np.array((source, target), np.int32))
+        if not sees_each(sight, ends).all() or not self.reaches(source, target, UNLIMITED, scratch):
+            return ends[:0]
+        path = shortest_path(self.graph, self.patch, sight, source, target, UNLIMITED, scratch)
+        _check_allowance(scratch)
+        return path
+
+    def within(self, sight: Sight, side: int, start: int, k: int, scratch: Scratch) -> Ints:
+        """The other nodes within `k` of `start`, in no order."""
+        count = walk(self.graph, self.patch, sight, side, start, k, scratch)
+        _check_allowance(scratch)
+        found = frozen(scratch.queue[side, 1:count])
+        return found[sees_each(sight, found)]
+
+    def _ask_index(self, sources: Ints, targets: Ints, k: int, scratch: Scratch) -> Bytes:
+        answers = np.empty(len(sources), np.uint8)
+        if k == UNLIMITED:
+            self.reach.answer(sources, targets, answers, scratch)
+        elif self.hops is None:
+            raise ValueError("this graph has no hop index")
+        else:
+            self.hops.answer(sources, targets, k, answers, scratch)
+        return answers
+
+    def _as_stored(self, sources: Numbers, targets: Numbers, k: int, scratch: Scratch) -> Bytes:
+        """The answers before any change. A node beyond the graph then reached only itself."""
+        sources, targets = (
+            frozen(ends.astype(np.int32, copy=False)) for ends in (sources, targets)
+        )
+        stored = np.maximum(sources, targets) < self.reach.node_count
+        if stored.all():
+            return self._ask_index(sources, targets, k, scratch)
+        answers = (sources == targets).view(np.uint8)
+        if stored.any():
+            first, second = frozen(sources[stored]), frozen(targets[stored])
+            answers[stored] = self._ask_index(first, second, k, scratch)
+        return answers
+
+    def _settle(
+        self, sources: Ints, targets: Ints, k: int, patience: int, answers: Bytes, sight: Sight,
+        scratch: Scratch,
+    ) -> int:  # fmt: skip
+        return settle_pairs(
+            self.graph, self.patch, self.hub, sight, sources, targets, k, patience, answers, scratch
+        )
+
+    def _finish(
+        self, sources: Ints, targets: Ints, k: int, answers: Bytes, sight: Sight, scratch: Scratch
+    ) -> None:
+        pending = np.flatnonzero(answers == UNDECIDED)
+        if not len(pending):
+            return
+        if sight is EVERYTHING:
+            for pair in pending.tolist():
+                _check_allowance(scratch)
+                if not self._may_be_bridged(int(sources[pair]), int(targets[pair]), scratch):
+                    answers[pair] = NO
+        if self._settle(sources, targets, k, UNLIMITED, answers, sight, scratch):
+            raise TooMuchWorkError
+
+    def _may_be_bridged(self, source: int, target: int, scratch: Scratch) -> bool:
+        """False only if no path exists even with every removed edge put back."""
+        keys = self.patch.added[FORWARD]
+        # Row 0 has the source and each added edge's head; row 1 the target and each one's tail.
+        ends = np.empty((2, len(keys) + 1), np.int32)
+        ends[:, 0] = source, target
+        ends[FORWARD, 1:], ends[BACKWARD, 1:] = keys & LOW_HALF, keys >> 32
+        known = np.zeros(ends.shape, np.bool_)
+        known[:, 0] = True
+        waiting = [source], [target]
+        for turn in range(_MOST_BRIDGES):
+            side = turn if turn < 2 else int(len(waiting[BACKWARD]) < len(waiting[FORWARD]))
+            scratch.allowance[0] -= len(keys)
+            _check_allowance(scratch)
+            one = np.full(len(keys) + 1, waiting[side].pop(), np.int32)
+            pairs = (one, ends[BACKWARD]) if side == FORWARD else (ends[FORWARD], one)
+            joined = self._as_stored(*pairs, UNLIMITED, scratch) != NO
+            if (joined & known[1 - side]).any():
+                return True
+            waiting[side].extend(ends[side, joined & ~known[side]].tolist())
+            known[side] |= joined
+            if not waiting[side]:
+                return False
+        return True
+
+
+def _check_allowance(scratch: Scratch) -> None:
+    if scratch.allowance[0] < 0:
+        raise TooMuchWorkError
