@@ -1,0 +1,77 @@
+"""Named arrays and some JSON in one checksummed file that is read by mapping it.
+
+Layout: an 8-byte mark, the header's length and XXH3-64 as little-endian 64-bit integers, the JSON
+header, then each array at a multiple of 64 bytes from the first such multiple after the header.
+"""
+
+import math
+import mmap
+import os
+import struct
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import orjson
+import xxhash
+from numpy.typing import NDArray
+
+from storage.durable import replacing
+from storage.errors import DamagedError
+
+_MARK = b"reachd\r\n"
+_START = struct.Struct("<8sQQ")
+
+
+def _padding(size: int) -> int:
+    return -size % 64
+
+
+def write_arrays(path: Path, details: dict[str, Any], arrays: Mapping[str, NDArray[Any]]) -> None:
+    contents = [np.ascontiguousarray(array).reshape(-1).view(np.uint8) for array in arrays.values()]
+    digest, entries, size = xxhash.xxh3_64(), {}, 0
+    for (name, array), content in zip(arrays.items(), contents, strict=True):
+        entries[name] = {"type": array.dtype.str, "shape": array.shape, "start": size}
+        digest.update(content.data)
+        digest.update(bytes(_padding(len(content))))
+        size += len(content) + _padding(len(content))
+    header = orjson.dumps(
+        {"details": details, "arrays": entries, "size": size, "checksum": digest.hexdigest()}
+    )
+    header += b" " * _padding(_START.size + len(header))
+    with replacing(path) as file:
+        file.write(_START.pack(_MARK, len(header), xxhash.xxh3_64_intdigest(header)) + header)
+        for content in contents:
+            file.write(content.data)
+            file.write(bytes(_padding(len(content))))
+
+
+def map_arrays(
+    path: Path, verify: bool, preload: bool
+) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+    """The arrays are read-only. Without `verify`, only the header and the length are checked."""
+    try:
+        with path.open("rb") as file:
+            if os.fstat(file.fileno()).st_size < _START.size:
+                raise DamagedError(f"{path} is damaged: it is cut short")
+            # Preloading the page table keeps page faults out of the first queries.
+            flags = mmap.MAP_SHARED | getattr(mmap, "MAP_POPULATE", 0) * preload
+            data = memoryview(mmap.mmap(file.fileno(), 0, flags, mmap.PROT_READ))
+    except FileNotFoundError:
+        raise DamagedError(f"{path} is missing") from None
+    mark, length, checksum = _START.unpack_from(data)
+    text, body = data[_START.size : _START.size + length], data[_START.size + length :]
+    if mark != _MARK or xxhash.xxh3_64_intdigest(text) != checksum:
+        raise DamagedError(f"{path} is damaged: its header does not match its checksum")
+    header = orjson.loads(text)
+    if len(body) != header["size"]:
+        raise DamagedError(f"{path} is damaged: it has the wrong length")
+    if verify and xxhash.xxh3_64_hexdigest(body) != header["checksum"]:
+        raise DamagedError(f"{path} is damaged: its contents do not match their checksum")
+    return header["details"], {
+        name: np.frombuffer(body, entry["type"], math.prod(entry["shape"]), entry["start"]).reshape(
+            entry["shape"]
+        )
+        for name, entry in header["arrays"].items()
+    }

@@ -1,0 +1,86 @@
+"""The log of acknowledged changes, and what any store must offer to hold it."""
+
+import secrets
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+from storage.errors import BacklogError, ConflictError, DamagedError, DivergedError
+
+
+class Change(NamedTuple):
+    """An operation and its fields, in the order of the matching input file's columns.
+
+    add_edge, remove_edge: source, target. set_document: document, visibility. delete_document:
+    document. grant, revoke: document, principal. add_member, remove_member: bare group, member.
+    """
+
+    op: str
+    first: str
+    second: str = ""
+
+
+class Position(NamedTuple):
+    revision: int
+    # Random, so that another history that reached the same revision is told apart.
+    token: str
+    changes: int  # how many were ever written up to here
+
+    def after(self, changes: int) -> "Position":
+        return Position(self.revision + 1, secrets.token_hex(8), self.changes + changes)
+
+
+BEGINNING = Position(0, "", 0)
+
+
+class Entry(NamedTuple):
+    position: Position
+    changes: list[Change]
+
+
+class Origin(NamedTuple):
+    """The import that the data began with."""
+
+    revision: int
+    fingerprint: str  # of the input files
+    default_visibility: int
+    secret: str  # signs cursors
+
+
+class Journal(Protocol):
+    """Safe to share between threads. Any method may raise `UnavailableError`."""
+
+    def head(self) -> Position: ...
+
+    def contains(self, position: Position) -> bool: ...
+
+    def since(self, position: Position) -> list[Entry]:
+        """Every later entry. Raises `DivergedError` if `position` is not in the journal."""
+
+    def append(self, changes: Sequence[Change], if_revision: int | None, most: int) -> Position:
+        """Durably add one entry, unless `most` changes have been written already."""
+
+    def wait(self, seconds: float) -> None:
+        """Return when there may be a new entry, or after the time at the latest."""
+
+    def trim(self, revision: int) -> None:
+        """The caller no longer needs the entries before this revision."""
+
+    def close(self) -> None: ...
+
+
+def next_position(head: Position, count: int, if_revision: int | None, most: int) -> Position:
+    """The rules of `Journal.append`, for a store to apply under its write lock."""
+    if if_revision is not None and if_revision != head.revision:
+        raise ConflictError(f"if_revision is {if_revision}, but the revision is {head.revision}")
+    if count and head.changes >= most:
+        raise BacklogError("too many changes are waiting for the indexes to be rebuilt")
+    return head.after(count) if count else head
+
+
+def continuing(position: Position, entries: list[Entry]) -> list[Entry]:
+    """The rules of `Journal.since`, given the entries from `position`'s own revision on."""
+    if not entries or entries[0].position != position:
+        raise DivergedError(f"the journal does not continue from revision {position.revision}")
+    if entries[-1].position.revision - position.revision != len(entries) - 1:
+        raise DamagedError("the journal is damaged: entries are missing")
+    return entries[1:]

@@ -1,0 +1,1 @@
+"""Facts and journal in PostgreSQL, for replicas. Needs the `postgres` extra."""

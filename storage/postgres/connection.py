@@ -1,0 +1,109 @@
+"""A connection that reopens itself, gives up on a silent server, and never tells its password."""
+
+import os
+import socket
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar
+
+import psycopg
+from psycopg.conninfo import conninfo_to_dict
+
+from storage.errors import InputError, UnavailableError
+
+Connection = psycopg.Connection[tuple[Any, ...]]
+Result = TypeVar("Result")
+
+_DEFAULTS = {
+    "application_name": "reachd",
+    "connect_timeout": "5",
+    "keepalives_idle": "5",
+    "keepalives_interval": "2",
+    "keepalives_count": "3",
+    "tcp_user_timeout": "10000",
+}
+# A standby may lag without saying so, which would break the bound on staleness.
+_REQUIRED = {"client_encoding": "UTF8", "target_session_attrs": "read-write"}
+_SESSION = """
+SET default_transaction_isolation = 'read committed';
+SELECT set_config('synchronous_commit', 'on', false)
+WHERE current_setting('synchronous_commit') = 'off'
+"""
+
+
+def parse_url(url: str) -> dict[str, Any]:
+    # With a bare @ or / in it, part of a password would be taken for a host, and be reported.
+    credentials = url.partition("://")[2].partition("?")[0].rpartition("@")[0]
+    with suppress(psycopg.Error):
+        if "@" not in credentials and "/" not in credentials:
+            return _DEFAULTS | conninfo_to_dict(url) | _REQUIRED
+    raise InputError(
+        "--database is not a valid PostgreSQL URL; it looks like "
+        "postgresql://user:password@host:5432/name, with any @ / ? % in the password percent-encoded"
+    )
+
+
+class Link:
+    """One caller at a time."""
+
+    def __init__(self, url: str, on_connect: str = "") -> None:
+        self._options = parse_url(url)
+        self._on_connect = on_connect
+        self._connection: Connection | None = None
+        self._lock = threading.RLock()
+
+    def run(self, work: Callable[[Connection], Result], seconds: float | None) -> Result:
+        """Run `work`, again on a new connection if the old one turns out to have died."""
+        with self._lock:
+            may_retry = self._connection is not None
+            while True:
+                try:
+                    connection = self._open()
+                    with _deadline(connection, seconds):
+                        return work(connection)
+                except psycopg.Error as error:
+                    died = self._connection is not None and self._connection.broken
+                    self.close()
+                    if not (may_retry and died):
+                        raise UnavailableError(f"PostgreSQL: {self.describe(error)}") from None
+                    may_retry = False
+
+    def describe(self, error: psycopg.Error) -> str:
+        message = error.diag.message_primary or str(error).partition("\n")[0]
+        password = self._options.get("password")
+        return message.replace(password, "***") if password else message
+
+    def close(self) -> None:
+        with self._lock:
+            if self._connection is not None:
+                self._connection.close()
+            self._connection = None
+
+    def _open(self) -> Connection:
+        if self._connection is None or self._connection.closed:
+            self._connection = psycopg.connect(autocommit=True, **self._options)
+            with _deadline(self._connection, 10):
+                self._connection.execute(f"{_SESSION}; {self._on_connect}")
+        return self._connection
+
+
+@contextmanager
+def _deadline(connection: Connection, seconds: float | None) -> Iterator[None]:
+    """Cut the socket if the time passes: a proxy can keep TCP alive while nothing gets through."""
+    if seconds is None:
+        yield
+        return
+    with socket.socket(fileno=os.dup(connection.fileno())) as wire:
+
+        def cut() -> None:
+            with suppress(OSError):
+                wire.shutdown(socket.SHUT_RDWR)
+
+        timer = threading.Timer(seconds, cut)
+        timer.daemon = True
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
