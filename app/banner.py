@@ -1,0 +1,23 @@
+"""What `reachd serve` prints once it is ready."""
+
+import shlex
+from urllib.parse import urlencode
+
+from app.settings import Settings
+from storage.facts import Facts
+
+
+def banner(settings: Settings, facts: Facts, has_tokens: bool) -> str:
+    url = settings.local_url
+    example = f"{url}/v1/stats"
+    if len(facts.edges.first):
+        middle = len(facts.edges.first) // 2
+        source, target = (facts.documents[ends[middle]] for ends in facts.edges)
+        example = f"{url}/v1/reach?{urlencode({'source': source, 'target': target}, safe='/')}"
+    token = ' -H "Authorization: Bearer $TOKEN"' if has_tokens else ""
+    return (
+        f"reachd is ready at {url}\n"
+        f"  Explorer  {url}/\n"
+        f"  API       {url}/docs\n"
+        f"  Try       curl{token} {shlex.quote(example)}"
+    )

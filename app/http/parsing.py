@@ -1,0 +1,74 @@
+"""From the bytes of a request to a validated model."""
+
+from contextlib import suppress
+from typing import Any
+from urllib.parse import unquote_plus
+
+import orjson
+from pydantic import BaseModel, ValidationError
+from pydantic_core import from_json
+from starlette.types import Receive
+
+from app.http.problems import ProblemError, describe
+from app.settings import Settings
+
+# Otherwise the server would go on receiving the body that it has just refused.
+_HANG_UP = {"Connection": "close"}
+_SMALL_BODY = 2**20
+
+
+def parse_query(raw: bytes) -> dict[str, str]:
+    fields: dict[str, str] = {}
+    try:
+        for part in raw.decode().split("&"):
+            name, _, value = part.partition("=")
+            if "%" in part or "+" in part:
+                name, value = (
+                    unquote_plus(name, errors="strict"),
+                    unquote_plus(value, errors="strict"),
+                )
+            if name in fields:
+                raise ProblemError(422, f"{name[:80]}: given more than once")
+            if part:
+                fields[name] = value
+    except UnicodeDecodeError:
+        raise ProblemError(422, "the query string is not valid UTF-8") from None
+    return fields
+
+
+async def read_body(receive: Receive, content_type: bytes, length: bytes, most: int) -> bytes:
+    # A web page can send other types to any address without the browser asking first.
+    if content_type.partition(b";")[0].strip().lower() != b"application/json":
+        raise ProblemError(415, "the Content-Type must be application/json")
+    parts, size = [], 0
+    while max(size, int(length or 0)) <= most:
+        message = await receive()
+        if message["type"] != "http.request":
+            raise ProblemError(400, "the request was cut short")
+        parts.append(message.get("body", b""))
+        size += len(parts[-1])
+        if size <= most and not message.get("more_body"):
+            return b"".join(parts)
+    raise ProblemError(413, f"the body is larger than the limit of {most:,} bytes", _HANG_UP)
+
+
+def validate(model: type[BaseModel], fields: Any, settings: Settings) -> Any:
+    try:
+        return model.__pydantic_validator__.validate_python(fields, context=settings)
+    except ValidationError as error:
+        raise ProblemError(422, describe(error)) from None
+
+
+def validate_body(model: type[BaseModel], body: bytes, settings: Settings) -> Any:
+    try:
+        fields = orjson.loads(body or b"{}")
+    except orjson.JSONDecodeError as error:
+        raise ProblemError(422, f"the body is not valid JSON: {error}") from None
+    try:
+        return validate(model, fields, settings)
+    except ProblemError:
+        # orjson reads an integer beyond 64 bits as a float, but such an ID is valid.
+        if len(body) <= _SMALL_BODY:
+            with suppress(ValueError):
+                return validate(model, from_json(body, allow_inf_nan=False), settings)
+        raise

@@ -1,0 +1,69 @@
+"""Errors as RFC 9457 problem documents."""
+
+from http import HTTPStatus
+from typing import Any
+
+import orjson
+from pydantic import BaseModel, ValidationError
+from starlette.responses import Response
+
+from app.service import BusyError
+from app.view import UnknownNodeError
+from storage.errors import ConflictError, StorageError, UnknownOutcomeError
+
+MEDIA_TYPE = "application/problem+json"
+_RETRY = {"Retry-After": "1"}
+
+
+class Problem(BaseModel):
+    type: str
+    title: str
+    status: int
+    detail: str
+
+
+class ProblemError(Exception):
+    def __init__(
+        self, status: int, detail: str, headers: dict[str, str] | None = None, **members: Any
+    ) -> None:
+        super().__init__(detail)
+        self.status, self.detail, self.headers, self.members = status, detail, headers, members
+
+    def response(self) -> Response:
+        title = HTTPStatus(self.status).phrase
+        body = {"type": "about:blank", "title": title, "status": self.status, "detail": self.detail}
+        return Response(orjson.dumps(body | self.members), self.status, self.headers, MEDIA_TYPE)
+
+
+def as_problem(error: Exception) -> ProblemError | None:
+    """None for an error that nobody expected."""
+    match error:
+        case ProblemError():
+            return error
+        case UnknownNodeError():
+            return ProblemError(404, f"there is no node '{error}'")
+        case ConflictError():
+            return ProblemError(409, str(error))
+        case UnknownOutcomeError():
+            detail = f"the outcome of this write is unknown, and it is safe to repeat ({error})"
+            return ProblemError(503, detail, _RETRY, outcome="unknown")
+        case BusyError() | StorageError():
+            return ProblemError(503, str(error), _RETRY)
+    return None
+
+
+def describe(error: ValidationError) -> str:
+    """The first few faults. It quotes no values, which may be huge."""
+    faults = []
+    for fault in error.errors(include_url=False, include_context=False, include_input=False)[:3]:
+        place = ".".join(str(part)[:80] for part in fault["loc"]) or "the body"
+        unknown = fault["type"] == "extra_forbidden"
+        message = "not a known name" if unknown else fault["msg"].removeprefix("Value error, ")
+        faults.append(f"{place}: {message[:300]}")
+    return "; ".join(faults)
+
+
+def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """OpenAPI entries for these errors."""
+    content = {MEDIA_TYPE: {"schema": Problem.model_json_schema()}}
+    return {code: {"description": HTTPStatus(code).phrase, "content": content} for code in statuses}
