@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import os
 import re
 import zlib
 from collections.abc import Callable, Iterator
@@ -35,13 +36,23 @@ class Content:
         self.head = self._read(_HEAD_BYTES)
 
     def chunks(self, size: int) -> Iterator[bytes]:
-        chunk = self.head + self._read(size)
+        chunk = self.head + self._read(self._to_line_end(size))
         while chunk:
             yield chunk
-            chunk = self._read(size)
+            chunk = self._read(self._to_line_end(size))
 
     def whole(self) -> bytes:
         return b"".join(self.chunks(1 << 24))
+
+    def _to_line_end(self, size: int) -> int:
+        """Where a file allows a look ahead, ending on a line break saves copying the chunk."""
+        if self._source.compression:
+            return size
+        try:
+            ahead = os.pread(self._stream.fileno(), _HEAD_BYTES, self._stream.tell() + size)
+        except OSError:
+            return size
+        return size + ahead.find(b"\n") + 1
 
     def _read(self, size: int) -> bytes:
         try:

@@ -152,7 +152,8 @@ def _whole_lines(source: Source, chunks: Iterable[bytes]) -> Iterator[Block]:
         # A final CR may be half of a CRLF, so it waits for the next chunk.
         cut = chunk.rfind(b"\n") + 1 or chunk.rfind(b"\r", 0, -1) + 1
         if cut:
-            data = b"".join((rest, memoryview(chunk)[:cut]))
+            whole = not rest and cut == len(chunk)
+            data = chunk if whole else b"".join((rest, memoryview(chunk)[:cut]))
             block = Block.of(data.removeprefix(codecs.BOM_UTF8) if line == 1 else data, line)
             yield block
             line += block.breaks

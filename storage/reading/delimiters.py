@@ -57,6 +57,9 @@ def split_rows(lines: Sequence[str], delimiter: str) -> list[Row]:
 
 
 def detect_delimiter(source: Source, lines: Sequence[str]) -> str:
+    opening_row = split_rows(lines[:1], ",")
+    if opening_row and not opening_row[0].comment and _header_place(source, opening_row):
+        return ","
     splits = {delimiter: split_rows(lines, delimiter) for delimiter in _NAMES}
     marks = [delimiter for delimiter in _NAMES if delimiter != SPACES]
     data = {mark: [row for row in rows if not row.comment] for mark, rows in splits.items()}

@@ -2,13 +2,12 @@
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from pyarrow import csv
 
 from storage.reading.decoding import Block, positions_of
 from storage.reading.delimiters import SPACES
 from storage.reading.source import Batch
-from storage.reading.strings import flat
+from storage.reading.strings import cell_sizes, flat
 
 # The first and last bytes of the padding characters, and the mark of a comment.
 _ODD_START = b" \t\xc2\xef#"
@@ -45,7 +44,7 @@ def parse_plain(
     if len(table) != block.breaks + (not data.endswith((b"\n", b"\r"))):
         return None
     cells = {role: table[names[position]] for role, position in positions.items()}
-    if not pc.min(pc.binary_length(cells["first"])).as_py():
+    if not cell_sizes(cells["first"])[0]:
         return None
     may_be_odd = any(byte in data for byte in _ODD_START if byte != ord(delimiter))
     if may_be_odd and any(_has_odd_edge(column) for column in table.columns):

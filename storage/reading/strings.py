@@ -23,6 +23,12 @@ def flat(strings: pa.Array) -> tuple[NDArray[np.int64], NDArray[np.uint8]]:
     return offsets, text
 
 
+def cell_sizes(strings: pa.ChunkedArray) -> tuple[int, int]:
+    """The least and the most bytes in a cell of a column that is not empty."""
+    lengths = pc.binary_length(strings).to_numpy()
+    return int(lengths.min()), int(lengths.max())
+
+
 def as_arrow(names: Names) -> pa.Array:
     return pa.LargeStringArray.from_buffers(
         len(names), pa.py_buffer(names.offsets), pa.py_buffer(names.text)

@@ -9,7 +9,7 @@ from storage.facts import GROUP_PREFIX, USER_PREFIX, VISIBILITIES
 from storage.names import MAX_ID_BYTES
 from storage.reading.headers import GUARD
 from storage.reading.source import COLUMN_NAMES, PADDING, Batch, Places, Source, shown
-from storage.reading.strings import first_true, prefixed
+from storage.reading.strings import cell_sizes, first_true, prefixed
 
 DENIALS = ("deny", "denied", "none", "no access", "revoke", "revoked", "blocked", "false", "no")
 
@@ -22,11 +22,13 @@ def unguarded(source: Source, batch: Batch) -> Batch:
 
 
 def check_ids(source: Source, ids: pa.ChunkedArray, places: Places, noun: str) -> None:
-    lengths = pc.binary_length(ids)
-    extremes = pc.min_max(lengths).as_py()
-    if extremes["min"] == 0:
-        raise source.error(f"the {noun} is missing", places[pc.index(lengths, 0).as_py()])
-    if (extremes["max"] or 0) > MAX_ID_BYTES:
+    if not len(ids):
+        return
+    shortest, longest = cell_sizes(ids)
+    if not shortest:
+        raise source.error(f"the {noun} is missing", places[pc.index(ids, "").as_py()])
+    if longest > MAX_ID_BYTES:
+        lengths = pc.binary_length(ids)
         row = pc.index(pc.greater(lengths, MAX_ID_BYTES), True).as_py()
         raise source.error(
             f"the {noun} {shown(ids[row].as_py())} is {lengths[row].as_py():,} bytes long; the "
