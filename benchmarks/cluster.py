@@ -1,0 +1,75 @@
+"""A throwaway PostgreSQL server on loopback."""
+
+import itertools
+import os
+import secrets
+import shutil
+import socket
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Self
+
+import psycopg
+
+
+def find_binaries() -> Path | None:
+    on_path = shutil.which("initdb")
+    found = [Path(on_path)] if on_path else sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
+    return found[-1].parent if found else None
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+class Cluster:
+    def __init__(self) -> None:
+        binaries = find_binaries()
+        if binaries is None:
+            raise FileNotFoundError("PostgreSQL's initdb is not installed")
+        self._binaries = binaries
+        # PostgreSQL refuses to run as root.
+        self._user = "postgres" if os.geteuid() == 0 else None
+        self._folder = Path(tempfile.mkdtemp(prefix="reachd-postgres-"))
+        self._numbers = itertools.count()
+        self.port, self.password = free_port(), secrets.token_hex(8)
+
+    def url(self, database: str, port: int | None = None) -> str:
+        return f"postgresql://reachd:{self.password}@127.0.0.1:{port or self.port}/{database}"
+
+    def execute(self, statement: str, database: str = "postgres") -> None:
+        with psycopg.connect(self.url(database), autocommit=True) as connection:
+            connection.execute(statement)
+
+    def new_database(self) -> str:
+        name = f"data{next(self._numbers)}"
+        self.execute(f"CREATE DATABASE {name}")
+        return name
+
+    def start(self) -> None:
+        options = f"-p {self.port} -c listen_addresses=127.0.0.1 -c unix_socket_directories=''"
+        self._run("pg_ctl", "start", "-w", "-D", "data", "-l", "log", "-o", options)
+
+    def crash(self) -> None:
+        self._run("pg_ctl", "stop", "-w", "-D", "data", "-m", "immediate")
+
+    def __enter__(self) -> Self:
+        (self._folder / "password").write_text(self.password)
+        if self._user:
+            for path in self._folder, self._folder / "password":
+                shutil.chown(path, self._user)
+        flags = "-U reachd -A scram-sha-256 --pwfile password -E UTF8 --locale C --no-sync"
+        self._run("initdb", "-D", "data", *flags.split())
+        self.start()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.crash()
+        shutil.rmtree(self._folder)
+
+    def _run(self, program: str, *arguments: str) -> None:
+        command = [str(self._binaries / program), *arguments]
+        subprocess.run(command, cwd=self._folder, user=self._user, check=True, capture_output=True)
