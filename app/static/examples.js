@@ -1,0 +1,43 @@
+// Finds questions worth opening with, in whatever data is loaded.
+
+import { get } from "./api.js";
+
+const CANDIDATES = 5;
+const PATH_HOPS = 4;
+
+/** Values for each panel's fields. Some are missing if there are no documents. */
+export async function findExamples() {
+  const [{ users }, { documents: all }] = await Promise.all([
+    get("users", { limit: 1 }),
+    get("documents", { limit: CANDIDATES }),
+  ]);
+  const user = users[0] ?? "anyone";
+  const { documents: seen } = await get("visible", { user, limit: CANDIDATES });
+  const candidates = [...new Set([...seen, ...all])];
+  return {
+    visible: { user },
+    document: { document: (await longestReason(user, seen)) ?? all[0] },
+    path: await linkedPair(candidates),
+  };
+}
+
+async function longestReason(user, documents) {
+  const lengths = await Promise.all(
+    documents.map(async (document) => {
+      const { reason } = await get("check", { user, document, explain: true });
+      return reason ? reason.via.length + reason.path.length : 0;
+    }),
+  );
+  return documents[lengths.indexOf(Math.max(...lengths))];
+}
+
+async function linkedPair(candidates) {
+  for (const node of candidates) {
+    const query = { node, k: PATH_HOPS, limit: CANDIDATES };
+    const target = (await get("descendants", query)).nodes.at(-1);
+    if (target) return { source: node, target };
+    const source = (await get("ancestors", query)).nodes.at(-1);
+    if (source) return { source, target: node };
+  }
+  return { source: candidates[0], target: candidates[0] };
+}

@@ -1,0 +1,55 @@
+// What a user sees.
+
+import { exists, get } from "./api.js";
+import { openDocument } from "./document-panel.js";
+import { IdField } from "./id-field.js";
+import { FIRST_PAGE, IdList } from "./id-list.js";
+import { onSubmit, Question } from "./question.js";
+import { count, idText, number } from "./text.js";
+
+const PAGE_SIZE = 10;
+
+const panel = document.getElementById("visible");
+const question = new Question(panel.querySelector(".question"));
+const list = new IdList(panel);
+
+export const form = panel.querySelector("form");
+export const fields = {
+  user: new IdField("visible-user", "users"),
+  prefix: new IdField("visible-prefix", "documents"),
+};
+
+onSubmit(form, () => {
+  list.mark(null);
+  showPage(fields.user.value, fields.prefix.value, FIRST_PAGE);
+});
+
+function showPage(user, prefix, place) {
+  question.ask(async (signal) => {
+    const query = { user, prefix, limit: PAGE_SIZE, cursor: place.cursor };
+    const page = await get("visible", query, signal);
+    const isKnown = await exists("users", user, signal);
+    list.show(page.documents, page, place, {
+      turn: (other) => showPage(user, prefix, other),
+      choose: (id) => {
+        list.mark(id);
+        openDocument(id, user);
+      },
+    });
+    document.getElementById("search").textContent = describe(page.search);
+    const summary = [
+      idText(user),
+      ` sees ${count(page.total, "document")}`,
+      ...(prefix ? [" starting with ", idText(prefix)] : []),
+      isKnown ? "." : ", as anyone without a grant or a group does.",
+    ];
+    return { summary, revision: page.revision };
+  });
+}
+
+function describe({ roots, seeds, seeds_certified: certified, rounds }) {
+  return (
+    `The search began at ${count(roots, "root")}, certified ${number(certified)} of ` +
+    `${count(seeds, "seed")} and took ${count(rounds, "round")}.`
+  );
+}
