@@ -27,7 +27,7 @@ from storage.facts import PRIVATE, VISIBILITIES, Facts
 from storage.facts_file import write_facts
 from storage.folding import fold
 from storage.inputs import Inputs
-from storage.journal import BEGINNING, Origin, Position
+from storage.journal import Origin, Position
 from storage.sqlite_journal import SqliteJournal
 
 _COMPILING = "The first build also compiles the kernels, which takes about a minute, once."
@@ -73,8 +73,6 @@ class Loader:
         with closing(SqliteJournal(self._directory.journal_path, manifest is None)) as journal:
             journal.check()
             head = journal.head()
-            if manifest is None and head != BEGINNING:
-                raise DamagedError(f"{self._directory.path} has a journal but no manifest.json")
             if manifest is not None and import_is_unjournalled(manifest, head):
                 journal.restart(head := manifest.position)
             elif manifest is not None:

@@ -69,12 +69,12 @@ def _bind(settings: Settings, has_tokens: bool) -> socket.socket:
                 f"on --host {settings.host}, anyone who can connect could read and change every "
                 "permission. Set REACHD_READ_TOKENS and REACHD_WRITE_TOKENS, or give --no-auth"
             )
-        listener = socket.socket(family, kind, protocol)
-        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        listener.bind(address)
+        with socket.socket(family, kind, protocol) as listener:
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            listener.bind(address)
+            return listener.dup()
     except (OSError, UnicodeError) as error:
         raise _cannot_listen(settings, error) from None
-    return listener
 
 
 def _cannot_listen(settings: Settings, error: Exception) -> ListenError:

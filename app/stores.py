@@ -8,7 +8,7 @@ from storage.data_directory import EMBEDDED, POSTGRES, DataDirectory, Manifest
 from storage.errors import DamagedError, DivergedError, InputError
 from storage.facts import Facts
 from storage.folding import fold
-from storage.journal import Entry, Journal, Origin, Position
+from storage.journal import BEGINNING, Entry, Journal, Origin, Position
 from storage.sqlite_journal import SqliteJournal
 
 if TYPE_CHECKING:
@@ -37,7 +37,12 @@ def open_journal(settings: Settings) -> Journal:
 
 def own_manifest(settings: Settings) -> Manifest | None:
     """The manifest, unless it belongs to the other kind of store."""
-    manifest = DataDirectory(settings.data_dir).manifest()
+    directory = DataDirectory(settings.data_dir)
+    manifest = directory.manifest()
+    if manifest is None and directory.journal_path.exists():
+        with closing(SqliteJournal(directory.journal_path, create=True)) as journal:
+            if journal.head() != BEGINNING:
+                raise DamagedError(f"{directory.path} has a journal but no manifest.json")
     if manifest is None or manifest.store == store_name(settings):
         return manifest
     if manifest.store == POSTGRES:

@@ -55,13 +55,15 @@ def create_application(settings: Settings) -> tuple[ASGIApp, Service]:
 def openapi_document() -> dict[str, Any]:
     routes = [route for router in _ROUTERS for route in router.routes]
     document = get_openapi(title="reachd", version=__version__, description=_ABOUT, routes=routes)
+    endpoints = endpoints_of(_ROUTERS)
     for path, operations in document["paths"].items():
-        for operation in operations.values():
+        for method, operation in operations.items():
             if path.startswith("/access/"):
                 del operation["responses"]["422"]
-            # Swagger UI fills its form from a parameter's own example, not from its schema's.
+            # Swagger UI fills its form from a parameter's own example, which FastAPI leaves out.
+            query = endpoints[path][method.upper()].query
             for parameter in operation.get("parameters", ()):
-                if examples := parameter["schema"].get("examples"):
+                if query and (examples := query.model_fields[parameter["name"]].examples):
                     parameter["example"] = examples[0]
     for unused in "HTTPValidationError", "ValidationError":
         document["components"]["schemas"].pop(unused, None)

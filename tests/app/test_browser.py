@@ -8,7 +8,7 @@ from itertools import pairwise
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.servers import Server
+from benchmarks.servers import Server
 
 FLAGS = [
     "--disable-gpu",

@@ -1,0 +1,40 @@
+"""`python -m benchmarks` measures reachd beside its peers, and checks that the answers agree."""
+
+import argparse
+import importlib
+import json
+from pathlib import Path
+
+from benchmarks.bench import Bench, markdown
+
+SUITES = (
+    "reach", "hops", "papers", "visible", "requests", "changes", "parsing", "scale", "faults",
+    "replicas", "soak", "charts",
+)  # fmt: skip
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}; or all")
+    parser.add_argument("--graphs", type=Path, help="a folder of graph files")
+    parser.add_argument("--corpora", type=Path, help="holds open/, closed/ and siloed/")
+    parser.add_argument("--work", type=Path, default=Path("benchmark-work"), help="for all output")
+    parser.add_argument("--scale", type=float, default=1, help="0.01 makes a quick trial run")
+    parser.add_argument("--only", default="", help="the graphs whose name holds this")
+    options = parser.parse_args()
+    if unknown := set(options.suites) - set(SUITES):
+        parser.error(f"there is no suite {unknown.pop()}")
+    work = options.work.absolute()
+    work.mkdir(parents=True, exist_ok=True)
+    corpora = options.corpora or work / f"corpora-{options.scale:g}"
+    bench = Bench(work, options.graphs, corpora.absolute(), options.scale, options.only)
+    for suite in options.suites or SUITES:
+        print(f"Running {suite}", flush=True)
+        tables = importlib.import_module(f"benchmarks.{suite}").measure(bench)
+        (work / f"{suite}.json").write_text(json.dumps(tables, indent=1))
+        for title, rows in tables.items():
+            print(f"\n## {title}\n\n{markdown(rows)}\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,119 @@
+"""The rules of the specification and its certification scenario. Decisions: test_scenarios."""
+
+import pytest
+
+from tests.local_service import LocalService
+
+SUBJECT, ACTION = {"type": "user", "id": "engineer"}, {"name": "view"}
+SEEN, UNSEEN = ({"type": "document", "id": name} for name in ("eng/api", "finance/budget"))
+QUESTION = {"subject": SUBJECT, "action": ACTION, "resource": SEEN}
+
+
+@pytest.fixture(scope="module")
+def api(tmp_path_factory):
+    settings = {"public_url": "https://pdp.example/", "revision_wait": 0}
+    with LocalService(tmp_path_factory.mktemp("data"), demo=True, **settings) as service:
+        yield service
+
+
+def ask(api, route, status=200, **body):
+    return api.post(f"/access/v1/{route}", status, **body)
+
+
+def test_unknown_fields_and_properties_are_ignored(api):
+    subject = SUBJECT | {"properties": {"role": "admin"}, "later": 1}
+    body = QUESTION | {"subject": subject, "context": {"time": "noon"}, "future": {"a": []}}
+    assert ask(api, "evaluation?unknown=1", **body)["decision"] is True
+
+
+@pytest.mark.parametrize(
+    "other",
+    [{"subject": SUBJECT | {"type": "group"}}, {"action": {"name": "edit"}}, {"resource": SEEN | {"type": "record"}}],
+)
+def test_anything_else_is_denied_or_empty(api, other):
+    body = QUESTION | other
+    assert ask(api, "evaluation", **body)["decision"] is False
+    assert ask(api, "evaluations", evaluations=[{}], **body)["evaluations"] == [{"decision": False}]
+    for kind in {"subject", "resource", "action"} - (set(other) & {"action"}):
+        answer = ask(api, f"search/{kind}", **body)
+        assert (answer["results"], answer["page"]["next_token"]) == ([], "")
+
+
+@pytest.mark.parametrize("route", ["evaluation", "evaluations"])
+@pytest.mark.parametrize(
+    "fault",
+    [
+        *({name: None} for name in QUESTION),
+        {"subject": {"id": "engineer"}},
+        {"subject": {"type": "user"}},
+        {"subject": "engineer"},
+        {"action": {}},
+        {"action": {"name": 123}},
+        {"resource": {"type": "document"}},
+        {"resource": SEEN | {"id": 5}},
+    ],
+    ids=str,
+)
+def test_a_malformed_question_is_a_400(api, route, fault):
+    body = {name: value for name, value in (QUESTION | fault).items() if value is not None}
+    assert next(iter(fault)) in ask(api, route, 400, **body)["detail"]
+
+
+@pytest.mark.parametrize(
+    ("content", "kind"), [("", "application/json"), ("{", "application/json"), ("{}", "text/plain")]
+)
+def test_a_malformed_body_is_a_400_with_the_request_id(api, content, kind):
+    headers = {"Content-Type": kind, "X-Request-ID": "abc 123"}
+    response = api.request("POST", "/access/v1/evaluation", content=content, headers=headers)
+    assert (response.status_code, response.headers["x-request-id"]) == (400, "abc 123")
+
+
+def test_searches_need_the_other_entities_whole(api):
+    ask(api, "search/subject", 400, subject=SUBJECT, resource=SEEN)
+    ask(api, "search/subject", 400, **QUESTION | {"resource": {"type": "document"}})
+    ask(api, "search/resource", 400, **QUESTION | {"subject": {"type": "user"}})
+    ask(api, "search/action", 400, subject=SUBJECT)
+    ask(api, "search/resource", 400, **QUESTION, page={"token": "forged"})
+
+
+@pytest.mark.parametrize(
+    ("semantic", "resources", "expected"),
+    [
+        ("execute_all", [SEEN, UNSEEN, SEEN], [True, False, True]),
+        ("deny_on_first_deny", [SEEN, UNSEEN, SEEN], [True, False]),
+        ("deny_on_first_deny", [SEEN, {}, SEEN], [True, False]),
+        ("permit_on_first_permit", [UNSEEN, SEEN, UNSEEN], [False, True]),
+        ("permit_on_first_permit", [UNSEEN, UNSEEN], [False, False]),
+    ],
+)
+def test_the_three_semantics(api, semantic, resources, expected):
+    items, options = [{"resource": r} for r in resources], {"evaluations_semantic": semantic}
+    answer = ask(api, "evaluations", subject=SUBJECT, action=ACTION, evaluations=items, options=options)
+    assert [verdict["decision"] for verdict in answer["evaluations"]] == expected
+
+
+def test_items_override_defaults_and_fail_alone(api):
+    accountant = {"subject": {"type": "user", "id": "accountant"}, "resource": UNSEEN}
+    items = [{"resource": {"id": "eng/api"}}, accountant, {}, {"resource": SEEN, "subject": None}]
+    answer = ask(api, "evaluations", **QUESTION | {"resource": {"type": "document"}}, evaluations=items)
+    assert [verdict["decision"] for verdict in answer["evaluations"]] == [True, True, False, False]
+    assert answer["evaluations"][2]["context"]["error"]["message"] == "resource.id: Field required"
+    assert ask(api, "evaluations", **QUESTION, evaluations=[])["decision"] is True
+    ask(api, "evaluations", 400, **QUESTION, options={"evaluations_semantic": "some"})
+    ask(api, "evaluations", 503, **QUESTION, evaluations=[{"context": {"min_revision": 9}}])
+
+
+def test_a_public_document_lists_every_known_user(api):
+    answer = ask(api, "search/subject", **QUESTION | {"resource": SEEN | {"id": "home"}})
+    names = ["accountant", "director", "engineer", "oncall", "recruiter"]
+    assert answer["results"] == [{"type": "user", "id": name} for name in names]
+    assert answer["context"]["everyone"] is True
+
+
+def test_metadata_comes_from_the_settings_and_not_from_the_host_header(api):
+    response = api.request("GET", "/.well-known/authzen-configuration", headers={"Host": "[::1]"})
+    metadata = response.json()
+    assert metadata.pop("policy_decision_point") == "https://pdp.example"
+    assert len(metadata) == 5
+    for url in metadata.values():
+        assert api.request("POST", url.removeprefix("https://pdp.example"), json=QUESTION).is_success

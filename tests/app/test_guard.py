@@ -1,0 +1,89 @@
+import pytest
+
+from app.http.application import openapi_document
+from tests.local_service import LocalService
+
+OPEN = {"/healthz", "/readyz", "/.well-known/authzen-configuration"}
+WRITES = {"/v1/changes", "/v1/rebuild"}
+OPERATIONS = [(m, path) for path, methods in openapi_document()["paths"].items() for m in methods]
+
+
+@pytest.fixture(scope="module")
+def guarded(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("guarded")
+    (folder / "tokens").write_text("# rotated monthly\nread from-file\n\nwrite new-writer\n")
+    tokens = {"read_tokens": "old,reader", "write_tokens": "writer", "token_file": folder / "tokens"}
+    with LocalService(folder / "data", demo=True, **tokens) as api:
+        yield api
+
+
+@pytest.fixture(scope="module")
+def unguarded(tmp_path_factory):
+    with LocalService(tmp_path_factory.mktemp("data"), demo=True, allowed_hosts="graph") as api:
+        yield api
+
+
+def example_request(method, path):
+    """The request that the API page offers for an operation."""
+    document = openapi_document()
+    operation = document["paths"][path][method]
+    query = {p["name"]: p["example"] for p in operation.get("parameters", ()) if "example" in p}
+    if "requestBody" not in operation:
+        return {"params": query}
+    name = operation["requestBody"]["content"]["application/json"]["schema"]["$ref"].split("/")[-1]
+    schema = document["components"]["schemas"][name]
+    fields = {k: v["examples"][0] for k, v in schema["properties"].items() if "examples" in v}
+    return {"json": schema.get("examples", [fields])[0]}
+
+
+@pytest.mark.parametrize(("method", "path"), OPERATIONS)
+def test_every_route_with_every_kind_of_token(guarded, method, path):
+    def status(authorization):
+        headers = {"Authorization": authorization} if authorization else {}
+        response = guarded.request(method, path, headers=headers, **example_request(method, path))
+        assert (response.status_code == 401) == ("www-authenticate" in response.headers)
+        return response.status_code
+
+    success = 202 if path == "/v1/rebuild" else 200
+    for wrong in None, "Bearer wrong", "Bearer ", "Bearer reade", "Basic reader", "reader":
+        assert status(wrong) == (200 if path in OPEN else 401)
+    for reader in "Bearer reader", "bearer old", "Bearer from-file":
+        assert status(reader) == (403 if path in WRITES else 200)
+    assert status("Bearer writer") == status("Bearer new-writer") == success
+    assert ("security" in openapi_document()["paths"][path][method]) == (path not in OPEN)
+
+
+def test_head_needs_a_token_too_but_the_pages_do_not(guarded):
+    assert guarded.request("HEAD", "/v1/stats").status_code == 401
+    for page in "/", "/docs", "/openapi.json", "/static/swagger-ui-bundle.js":
+        assert guarded.request("GET", page).status_code == 200
+
+
+@pytest.mark.parametrize(
+    ("host", "status"),
+    [
+        *((own, 200) for own in ("LOCALHOST:1", "127.0.0.1:8000", "[::1]:80", "graph:8000")),
+        *((other, 403) for other in ("page.example", "localhost.example", "127.0.0.1.example", "")),
+    ],
+)
+def test_without_tokens_only_our_own_names_are_served(unguarded, host, status):
+    assert unguarded.request("GET", "/v1/stats", headers={"Host": host}).status_code == status
+
+
+@pytest.mark.parametrize("kind", [None, "text/plain", "text/plain; application/json"])
+@pytest.mark.parametrize("route", sorted(WRITES))
+def test_a_form_cannot_write(unguarded, route, kind):
+    headers = {"Content-Type": kind} if kind else {}
+    assert unguarded.request("POST", route, content="{}", headers=headers).status_code == 415
+
+
+def test_cors_is_off_unless_asked_for(unguarded, tmp_path):
+    def allowed(api, origin):
+        asking = {"Origin": origin, "Access-Control-Request-Method": "POST"}
+        responses = (api.request(m, "/v1/stats", headers=asking) for m in ("OPTIONS", "GET"))
+        return [response.headers.get("access-control-allow-origin") for response in responses]
+
+    assert allowed(unguarded, "https://a.example") == [None, None]
+    with LocalService(tmp_path, demo=True, cors_origins="https://a.example") as api:
+        assert allowed(api, "https://a.example") == ["https://a.example"] * 2
+        assert allowed(api, "https://b.example") == [None, None]
