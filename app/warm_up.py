@@ -6,7 +6,7 @@ from app.catalog import PackedIds, Window
 from app.editor import Editor
 from indexes.arrays import frozen, list_bits, no_bits
 from indexes.graph import FORWARD
-from indexes.hops.search import search_pairs
+from indexes.hops.search import NOTHING_AVOIDED, search_pairs
 from indexes.live.doubt import no_doubts, spread_doubt
 from indexes.live.patch import Patch
 from indexes.scratch import UNLIMITED, Scratch
@@ -48,7 +48,7 @@ def warm_up(directory: DataDirectory, manifest: Manifest) -> None:
         index.answer(nodes, nodes, answers, scratch)
     if links.hops is not None:
         links.hops.answer(nodes, nodes, 0, answers, scratch)
-    search_pairs(links.graph, nodes, nodes, 0, answers, scratch)
+    search_pairs(links.graph, NOTHING_AVOIDED, nodes, nodes, 0, answers, scratch)
     spread_doubt(links.graph, links.hub, no_doubts(links.graph), keys, keys)
     void_certificates(tables.covers, keys[:0], np.zeros((2, 0), np.int64))
     bounded_search(tables.graph, Patch.empty(tables.graph), tables.covers.seeds, nodes, 0, 0)

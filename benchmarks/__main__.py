@@ -15,7 +15,9 @@ SUITES = (
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}; or all")
+    parser.add_argument(
+        "suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}; or all"
+    )
     parser.add_argument("--graphs", type=Path, help="a folder of graph files")
     parser.add_argument("--corpora", type=Path, help="holds open/, closed/ and siloed/")
     parser.add_argument("--work", type=Path, default=Path("benchmark-work"), help="for all output")

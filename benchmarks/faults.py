@@ -98,4 +98,6 @@ def _kill_at(server: Server, data: Path, moment: str, rng: random.Random) -> Non
 
 
 def measure(work: Path) -> list[dict[str, object]]:
-    return [{"what": what, "count": count} for what, count in sorted(survive_kills(work, 200).items())]
+    return [
+        {"what": what, "count": count} for what, count in sorted(survive_kills(work, 200).items())
+    ]

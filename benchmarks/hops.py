@@ -6,7 +6,16 @@ from functools import partial
 import numpy as np
 
 from benchmarks.baselines import bidirectional_search
-from benchmarks.bench import Bench, Row, Tables, best_seconds, geometric_mean, progress, require, seconds
+from benchmarks.bench import (
+    Bench,
+    Row,
+    Tables,
+    best_seconds,
+    geometric_mean,
+    progress,
+    require,
+    seconds,
+)
 from benchmarks.datasets import all_graphs, loads
 from indexes import HopIndex
 

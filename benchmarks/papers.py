@@ -5,7 +5,16 @@ from functools import partial
 import numpy as np
 import rustworkx
 
-from benchmarks.bench import Bench, Row, Tables, best_seconds, geometric_mean, progress, require, seconds
+from benchmarks.bench import (
+    Bench,
+    Row,
+    Tables,
+    best_seconds,
+    geometric_mean,
+    progress,
+    require,
+    seconds,
+)
 from benchmarks.corpus import PROFILES, corpus_folder
 from benchmarks.datasets import file_graphs, read_facts
 from benchmarks.shapes import Edges, random_dag
@@ -82,7 +91,9 @@ def _backbones(name: str, graph: Graph) -> Row:
 
 def _reduction(name: str, edges: Edges) -> Row:
     graph, peer = edges.graph(), rustworkx.PyDiGraph()
-    peer.extend_from_edge_list(list(zip(edges.sources.tolist(), edges.targets.tolist(), strict=True)))
+    peer.extend_from_edge_list(
+        list(zip(edges.sources.tolist(), edges.targets.tolist(), strict=True))
+    )
     kept = transitive_reduction(graph).edge_count
     require(kept == rustworkx.transitive_reduction(peer)[0].num_edges(), "rustworkx agrees")
     ours = best_seconds(partial(transitive_reduction, graph))
@@ -108,7 +119,9 @@ def _large_reduction(name: str, bench: Bench) -> Row:
 
 def _permission_graph(bench: Bench, profile: str) -> tuple[Graph, Ints]:
     facts = read_facts(corpus_folder(bench, profile))
-    sources, targets = (ends[facts.visibility[facts.edges.second] == PROTECTED] for ends in facts.edges)
+    sources, targets = (
+        ends[facts.visibility[facts.edges.second] == PROTECTED] for ends in facts.edges
+    )
     roots = np.union1d(facts.grants.first, np.flatnonzero(facts.visibility == PUBLIC))
     return Graph.from_edges(sources, targets, len(facts.documents)), roots.astype(np.int32)
 
@@ -126,7 +139,12 @@ def _seeds(name: str, graph: Graph, roots: Ints) -> list[Row]:
         if alone <= 1:
             break
         ours = choose_seeds(graph, roots, SeedOptions(radius=radius, outliers=0.01))
-        row: Row = {"graph": name, "radius": radius, "seeds": len(ours.chosen), "roots alone": alone}
+        row: Row = {
+            "graph": name,
+            "radius": radius,
+            "seeds": len(ours.chosen),
+            "roots alone": alone,
+        }
         row["kcenter"] = missed(covered_count(graph, roots, ours.chosen, radius))
         for method in "degree", "random":
             theirs = choose_seeds(graph, roots, SeedOptions(method, count=len(ours.chosen))).chosen

@@ -8,7 +8,16 @@ from multiprocessing.connection import Connection
 import numpy as np
 import pyreachability
 
-from benchmarks.bench import Bench, Row, Tables, best_seconds, geometric_mean, progress, require, seconds
+from benchmarks.bench import (
+    Bench,
+    Row,
+    Tables,
+    best_seconds,
+    geometric_mean,
+    progress,
+    require,
+    seconds,
+)
 from benchmarks.datasets import all_graphs, loads
 from benchmarks.shapes import Edges, random_dag
 from indexes import ReachIndex
@@ -30,7 +39,9 @@ def measure(bench: Bench) -> Tables:
         build = time.perf_counter() - started
         pairs = loads(graph, index, bench.sized(1_000_000))
         answers = {load: index.query(*pairs[load]) for load in pairs}
-        peers = {peer: timed for peer in PEERS if (timed := _time_peer(peer, edges, pairs, answers))}
+        peers = {
+            peer: timed for peer in PEERS if (timed := _time_peer(peer, edges, pairs, answers))
+        }
         row: Row = {"graph": name, "method": index.method}
         for load, asked in pairs.items():
             ours = best_seconds(partial(index.query, *asked)) / asked.shape[1]

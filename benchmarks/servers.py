@@ -87,7 +87,9 @@ class Server:
 
     def __enter__(self) -> Self:
         try:
-            eventually(lambda: "ready at" in self.log or self.process.poll() is not None, 1800, 0.005)
+            eventually(
+                lambda: "ready at" in self.log or self.process.poll() is not None, 1800, 0.005
+            )
             ready = re.search(r"ready at (\S+:(\d+))", self.log)
             if not ready:
                 raise RuntimeError(f"reachd did not start:\n{self.log}")

@@ -11,6 +11,7 @@ import numpy as np
 from indexes.arrays import Ints, Longs, frozen
 from indexes.compiling import kernel
 from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, degree, size_of
+from indexes.machine import prefetch
 
 
 class Condensation(NamedTuple):
@@ -28,16 +29,17 @@ def condense(graph: Graph) -> Condensation:
 
 def find_components(graph: Graph) -> tuple[Ints, Ints]:
     """Each node's component, and each component's `tree_end`."""
-    component, tree_end = _tarjan(graph)
+    # Unlike numba, NumPy asks for huge pages, and every query reads this array at random.
+    component = np.zeros(graph.node_count, np.int32)
+    tree_end = _tarjan(graph, component)
     return frozen(component), frozen(tree_end)
 
 
 @kernel
-def _tarjan(graph: Graph) -> tuple[Ints, Ints]:
+def _tarjan(graph: Graph, state: Ints) -> Ints:
     count = size_of(graph)
     offsets, neighbours = graph.offsets[FORWARD], graph.neighbours[FORWARD]
-    # 0: unseen. Positive: the node's place on `waiting`, from 1. Negative: its finishing order.
-    state = np.zeros(count, np.int32)
+    # A `state` is 0 if unseen, then the place on `waiting` from 1, then minus the finishing order.
     waiting = np.empty(count, np.int32)
     frames = np.empty((count, 4), np.int32)  # node, next edge, low link, finished at entry
     found_from = np.empty(count, np.int32)
@@ -56,6 +58,9 @@ def _tarjan(graph: Graph) -> tuple[Ints, Ints]:
                 depth += 1
                 frames[depth, 0], frames[depth, 1] = node, offsets[node]
                 frames[depth, 2], frames[depth, 3] = waiting_count, finished
+                for other in adjacent(graph, FORWARD, node)[:8]:
+                    prefetch(state, other)
+                    prefetch(offsets, other)
             current, edge, low = frames[depth, 0], frames[depth, 1], frames[depth, 2]
             node = -1
             while edge < offsets[current + 1]:
@@ -84,7 +89,7 @@ def _tarjan(graph: Graph) -> tuple[Ints, Ints]:
     tree_end = np.empty(finished, np.int32)
     for component in range(finished):
         tree_end[component] = finished - found_from[finished - 1 - component]
-    return state, tree_end
+    return tree_end
 
 
 @kernel

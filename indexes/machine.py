@@ -72,6 +72,17 @@ def borrow(typing: Any, array: Any, start: Any, stop: Any) -> Any:
 
 
 @intrinsic
+def mask_if(typing: Any, condition: Any) -> Any:
+    """All ones or all zeros, hidden from the optimiser, which would turn it back into a branch."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        mask = builder.sext(args[0], _I64)
+        return builder.asm(ir.FunctionType(_I64, [_I64]), "", "=r,0", [mask], side_effect=False)
+
+    return types.int64(types.boolean), generate
+
+
+@intrinsic
 def count_ones(typing: Any, word: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.ctpop(args[0])
@@ -118,15 +129,19 @@ def blocks_meet(
 
 
 @intrinsic
-def byte_sum_within(typing: Any, words: Any, left: Any, right: Any, limit: Any) -> Any:
-    """Whether any of the 16 bytes at two flat indexes, added lane by lane, are at most `limit`."""
+def nibble_sum_within(typing: Any, words: Any, left: Any, right: Any, limit: Any) -> Any:
+    """Whether the 32 half-bytes at two flat indexes, added lane by lane, have a sum within `limit`."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         first, second = (
             _load(builder, _address(context, builder, words, args[0], index), _I8, 16)
             for index in args[1:3]
         )
+        fifteen, four = (ir.Constant(first.type, [value] * 16) for value in (15, 4))
+        low = builder.add(builder.and_(first, fifteen), builder.and_(second, fifteen))
+        high = builder.add(builder.lshr(first, four), builder.lshr(second, four))
         bound = _spread(builder, args[3], _I8, 16)
-        return _any(builder, builder.icmp_unsigned("<=", builder.add(first, second), bound))
+        within = [builder.icmp_unsigned("<=", sums, bound) for sums in (low, high)]
+        return _any(builder, builder.or_(*within))
 
     return types.boolean(words, *[types.int64] * 3), generate

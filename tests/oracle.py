@@ -36,7 +36,9 @@ class Oracle:
                 self.edges = {edge for edge in self.edges if pair[0] not in edge}
                 self.grants = {grant for grant in self.grants if grant[0] != pair[0]}
             else:
-                rows = self.edges if "edge" in op else self.members if "member" in op else self.grants
+                rows = (
+                    self.edges if "edge" in op else self.members if "member" in op else self.grants
+                )
                 (rows.discard if op.startswith("re") else rows.add)(pair)
 
     def principals(self, user):
@@ -99,10 +101,14 @@ def random_company(seed, size=60):
     changes = [change("set_document", n, rng.choices(VISIBILITIES, weights)[0]) for n in names]
     for index, name in enumerate(names):
         if rng.random() < 0.9:
-            changes.append(change("add_edge", names[max(index - rng.choice([1, 1, 2, 9]), 0)], name))
+            changes.append(
+                change("add_edge", names[max(index - rng.choice([1, 1, 2, 9]), 0)], name)
+            )
         if rng.random() < (0.05, 0.3, 0.8)[seed % 3]:
             near = names[max(index - 40, 0) : index + 9]
-            changes.append(change("add_edge", name, rng.choice(near if rng.random() < 0.9 else names)))
+            changes.append(
+                change("add_edge", name, rng.choice(near if rng.random() < 0.9 else names))
+            )
     for _ in range(6):
         changes.append(change("grant", rng.choice(names), random_principal(rng)))
         changes.append(change("add_member", f"g{rng.randrange(4)}", random_principal(rng)))

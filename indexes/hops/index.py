@@ -15,9 +15,9 @@ from indexes.budget import DEFAULT_MEMORY_BUDGET, OverBudgetError
 from indexes.condensation import condense
 from indexes.graph import Graph
 from indexes.hops.kreach import MOST_H, KReach, build_kreach, query_kreach
-from indexes.hops.landmarks import Landmarks, build_landmarks, query_landmarks
+from indexes.hops.landmarks import DEEPEST, Landmarks, build_landmarks, query_landmarks
 from indexes.hops.matrix import Matrix, build_matrix, query_matrix
-from indexes.hops.search import NoIndex, query_nothing, search_pairs
+from indexes.hops.search import NOTHING_AVOIDED, NoIndex, query_nothing, search_pairs
 from indexes.packing import NamedArrays, size_in_bytes, unpack
 from indexes.reach.index import ReachIndex
 from indexes.scratch import UNDECIDED, Scratch
@@ -35,6 +35,9 @@ _METHODS: dict[str, tuple[type, Callable[..., int]]] = {
 _MATRIX_BYTES = 128 * 2**20
 _MATRIX_WORK = 1000
 _KREACH_WORK = 50
+
+_SHORT_K = 8
+_TRIAL_PAIRS = 256
 
 
 class HopIndex:
@@ -120,11 +123,22 @@ class HopIndex:
             pending = np.flatnonzero(answers == UNDECIDED)
             sources, targets = frozen(sources[pending]), frozen(targets[pending])
             rest = answers[pending]
-            # A reach method that searches may take longer than a short search does.
-            if not self.reach.scratch_size or k > 8:
-                self.reach.answer(sources, targets, rest, scratch)
-            search_pairs(self.graph, sources, targets, k, rest, scratch)
+            self._reject_unreachable(sources, targets, k, rest, scratch)
+            avoids = isinstance(self.tables, Landmarks) and k <= DEEPEST
+            avoided = self.tables.chosen if avoids else NOTHING_AVOIDED
+            search_pairs(self.graph, avoided, sources, targets, k, rest, scratch)
             answers[pending] = rest
+
+    def _reject_unreachable(
+        self, sources: Numbers, targets: Numbers, k: int, answers: Bytes, scratch: Scratch
+    ) -> None:
+        """A short search is so cheap that the reach index helps only if it is quick and rejects."""
+        is_short, trial = k <= _SHORT_K, slice(_TRIAL_PAIRS)
+        if is_short and self.reach.scratch_size:
+            return
+        self.reach.answer(sources[trial], targets[trial], answers[trial], scratch)
+        if len(answers) > _TRIAL_PAIRS and not (is_short and answers[trial].mean() > 0.9):
+            self.reach.answer(sources, targets, answers, scratch)
 
 
 def _hops(k: int) -> int:

@@ -12,7 +12,7 @@ from indexes.budget import OverBudgetError, require
 from indexes.compiling import kernel, lean_kernel
 from indexes.condensation import Condensation
 from indexes.graph import FORWARD, Graph, adjacent, degree, size_of
-from indexes.machine import prefetch, trailing_zeros
+from indexes.machine import mask_if, prefetch, trailing_zeros
 from indexes.scratch import UNDECIDED, UNLIMITED, Scratch
 
 _TOO_FAR, _UNREACHABLE = 254, 255
@@ -115,7 +115,7 @@ def _locate(matrix: Matrix, sources: Numbers, targets: Numbers, places: Numbers)
         source = np.uint64(sources[slot])
         band = matrix.rows[source, 0]
         offset = matrix.column[np.uint64(targets[slot])] - (band & LOW_HALF)
-        inside = np.int64(np.uint64(offset) < np.uint64(band >> 32))
-        place = (matrix.rows[source, 1] + offset) & -inside
+        inside = mask_if(np.uint64(offset) < np.uint64(band >> 32))
+        place = (matrix.rows[source, 1] + offset) & inside
         prefetch(matrix.cells, place)
         places[slot] = place

@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.arrays import Bytes, Numbers, clear_words, has_bit, set_bit
+from indexes.arrays import Bits, Bytes, Numbers, clear_words, frozen, has_bit, set_bit
 from indexes.compiling import lean_kernel, step
 from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, degree
 from indexes.machine import prefetch
-from indexes.scratch import NO, UNDECIDED, YES, Scratch, spend
+from indexes.scratch import NO, UNDECIDED, UNLIMITED, YES, Scratch, spend
+
+NOTHING_AVOIDED = frozen(np.zeros(0, np.int64))
 
 
 class NoIndex(NamedTuple):
@@ -24,71 +26,78 @@ def query_nothing(
 
 
 @step
-def _advance(
-    graph: Graph, side: int, head: int, tail: int, is_last: bool, scratch: Scratch
-) -> tuple[bool, int, int]:
-    """One more hop on one side: whether the sides met, the new tail, and the next hop's cost."""
-    queue, own, theirs = scratch.queue[side], scratch.seen[side], scratch.seen[1 - side]
-    end = tail
-    for slot in range(head, tail):
-        others = adjacent(graph, side, queue[slot])
-        met = False
-        for index in range(len(others)):
-            met |= has_bit(theirs, others[index])
-        if met:
-            return True, end, 0
-    if is_last:
-        return False, end, 0
-    for slot in range(head, tail):
-        for other in adjacent(graph, side, queue[slot]):
-            queue[end] = other
-            end += not has_bit(own, other)
-            set_bit(own, other)
+def _weigh(
+    graph: Graph, avoided: Bits, side: int, head: int, tail: int, enough: int, scratch: Scratch
+) -> int:
+    """The edges that leave a front, counted until they pass `enough`."""
     cost = 0
-    for slot in range(tail, end):
-        cost += degree(graph, side, queue[slot])
-        prefetch(graph.neighbours[side], graph.offsets[side, np.uint64(queue[slot])])
-    return False, end, cost
+    for slot in range(head, tail):
+        node = scratch.queue[side, np.uint64(slot)]
+        if not (len(avoided) and has_bit(avoided, node)):
+            cost += degree(graph, side, node)
+            if cost > enough:
+                break
+            prefetch(graph.neighbours[side], graph.offsets[side, np.uint64(node)])
+    return cost
 
 
 @step
-def _within(graph: Graph, source: int, target: int, k: int, scratch: Scratch) -> int:
+def _advance(
+    graph: Graph, avoided: Bits, side: int, head: int, tail: int, is_last: bool, scratch: Scratch
+) -> tuple[bool, int]:
+    """One more hop on one side: whether the sides met, and the new tail."""
+    queue, own, theirs = scratch.queue[side], scratch.seen[side], scratch.seen[1 - side]
+    end = tail
+    for slot in range(head, tail):
+        if len(avoided) and has_bit(avoided, queue[slot]):
+            continue
+        for other in adjacent(graph, side, queue[slot]):
+            if has_bit(theirs, other):
+                return True, end
+            if not is_last:
+                queue[np.uint64(end)] = other
+                end += not has_bit(own, other)
+                set_bit(own, other)
+    return False, end
+
+
+@step
+def _within(graph: Graph, avoided: Bits, source: int, target: int, k: int, scratch: Scratch) -> int:
     if source == target:
         return YES
     scratch.queue[FORWARD, 0], scratch.queue[BACKWARD, 0] = source, target
     set_bit(scratch.seen[FORWARD], source)
     set_bit(scratch.seen[BACKWARD], target)
-    ahead_head = behind_head = 0
-    ahead = behind = 1
-    ahead_cost, behind_cost = degree(graph, FORWARD, source), degree(graph, BACKWARD, target)
+    # The side with fewer edges ahead goes next. The other one waits, in `idle_*`.
+    side, head, tail, cost = FORWARD, 0, 1, degree(graph, FORWARD, source)
+    idle_head, idle_tail, idle_cost = 0, 1, degree(graph, BACKWARD, target)
     answer = NO
     for hop in range(1, k + 1):
-        if not (ahead_cost and behind_cost):
+        if idle_cost < cost:
+            side, head, idle_head = 1 - side, idle_head, head
+            tail, idle_tail, cost, idle_cost = idle_tail, tail, idle_cost, cost
+        if not cost or not spend(scratch, cost):
+            answer = UNDECIDED if cost else NO
             break
-        if not spend(scratch, min(ahead_cost, behind_cost)):
-            answer = UNDECIDED
-            break
-        if ahead_cost <= behind_cost:
-            met, end, ahead_cost = _advance(graph, FORWARD, ahead_head, ahead, hop == k, scratch)
-            ahead_head, ahead = ahead, end
-        else:
-            met, end, behind_cost = _advance(
-                graph, BACKWARD, behind_head, behind, hop == k, scratch
-            )
-            behind_head, behind = behind, end
+        met, end = _advance(graph, avoided, side, head, tail, hop == k, scratch)
+        head, tail = tail, end
         if met:
             answer = YES
             break
-    clear_words(scratch.seen[FORWARD], scratch.queue[FORWARD], 0, ahead)
-    clear_words(scratch.seen[BACKWARD], scratch.queue[BACKWARD], 0, behind)
+        if hop < k:
+            enough = idle_cost if hop == k - 1 else UNLIMITED
+            cost = _weigh(graph, avoided, side, head, tail, enough, scratch)
+    clear_words(scratch.seen[side], scratch.queue[side], 0, tail)
+    clear_words(scratch.seen[1 - side], scratch.queue[1 - side], 0, idle_tail)
     return answer
 
 
 @lean_kernel
 def search_pairs(
-    graph: Graph, sources: Numbers, targets: Numbers, k: int, answers: Bytes, scratch: Scratch
-) -> None:
-    """Settle every pair whose answer is not NO."""
+    graph: Graph, avoided: Bits, sources: Numbers, targets: Numbers, k: int, answers: Bytes,
+    scratch: Scratch,
+) -> None:  # fmt: skip
+    """Settle every pair whose answer is not NO. `avoided`, if not empty, is on no short path."""
     last = len(sources) - 1
     for pair in range(len(sources)):
         for side in range(2):
@@ -98,4 +107,4 @@ def search_pairs(
             for other in adjacent(graph, side, ends[min(pair + 2, last)])[: 4 * (k > 2)]:
                 prefetch(graph.offsets[side], other)
         if answers[pair] != NO:
-            answers[pair] = _within(graph, sources[pair], targets[pair], k, scratch)
+            answers[pair] = _within(graph, avoided, sources[pair], targets[pair], k, scratch)

@@ -7,18 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.arrays import LOW_HALF, Bits, Bytes, Ints, Longs, Numbers, frozen, pair_keys
-from indexes.budget import require
+from indexes.arrays import Bits, Bytes, Ints, Longs, Numbers, frozen, has_bit
+from indexes.budget import OverBudgetError, require
 from indexes.compiling import kernel, lean_kernel
 from indexes.condensation import Condensation
 from indexes.graph import FORWARD, Graph, adjacent, size_of
+from indexes.machine import mask_if, prefetch
 from indexes.scratch import Scratch
+
+_WIDTH_BITS = 26
+_BLOCK = 256
 
 
 class Closure(NamedTuple):
     component: Ints
-    rows: Longs  # [node]: band width << 32 | first component, and that component's bit
-    bits: Bits
+    rows: Longs  # [component]: the number of its own bit << _WIDTH_BITS | the width of its band
+    bits: Bits  # bit 0 stands for everything outside the bands
 
 
 def _row_words(condensed: Condensation) -> Longs:
@@ -27,22 +31,23 @@ def _row_words(condensed: Condensation) -> Longs:
 
 
 def closure_size(condensed: Condensation) -> int:
-    return 8 * int(_row_words(condensed).sum()) + 20 * len(condensed.component)
+    return 8 * int((_row_words(condensed) + 1).sum()) + condensed.component.nbytes
 
 
 def build_closure(condensed: Condensation, budget: int) -> Closure:
     require("the closure matrix", closure_size(condensed), budget)
-    starts = np.concatenate(([0], np.cumsum(_row_words(condensed))))
-    component = condensed.component
-    rows = np.empty((len(component), 2), np.int64)
-    rows[:, 0] = pair_keys(condensed.last[component] - component, component)
-    rows[:, 1] = starts[component] * 64 + (component & 63)
-    return Closure(component, frozen(rows), frozen(_fill_rows(condensed.dag, starts)))
-
-
-@kernel
-def _fill_rows(dag: Graph, starts: Longs) -> Bits:
+    starts = np.cumsum(np.concatenate(([1], _row_words(condensed))))
+    own = np.arange(len(condensed.last))
+    if len(own) >> _WIDTH_BITS or starts[-1] * 64 >> (63 - _WIDTH_BITS):
+        raise OverBudgetError("the closure matrix cannot hold a graph this large")
+    rows = (starts[:-1] * 64 + (own & 63)) << _WIDTH_BITS | (condensed.last - own)
     bits = np.zeros(starts[-1], np.int64)
+    _fill_rows(condensed.dag, starts, bits)
+    return Closure(condensed.component, frozen(rows), frozen(bits))
+
+
+@lean_kernel
+def _fill_rows(dag: Graph, starts: Longs, bits: Bits) -> None:
     for node in range(size_of(dag) - 1, -1, -1):
         origin = starts[node] - (node >> 6)
         bits[starts[node]] = 1 << (node & 63)
@@ -54,18 +59,23 @@ def _fill_rows(dag: Graph, starts: Longs) -> Bits:
             into = bits[first : first + len(row)]
             for word in range(len(row)):
                 into[word] |= row[word]
-    return bits
 
 
-@lean_kernel
+@kernel
 def query_closure(
     closure: Closure, sources: Numbers, targets: Numbers, answers: Bytes, scratch: Scratch
 ) -> None:
-    for pair in range(len(sources)):
-        source = np.uint64(sources[pair])
-        band = closure.rows[source, 0]
-        column = closure.component[np.uint64(targets[pair])] - (band & LOW_HALF)
-        # No branch: half of all pairs fall outside the band, unpredictably.
-        inside = np.int64(np.uint64(column) <= np.uint64(band >> 32))
-        bit = (closure.rows[source, 1] + column) & -inside
-        answers[pair] = closure.bits[np.uint64(bit >> 6)] >> (bit & 63) & inside
+    places = np.empty(_BLOCK, np.int64)
+    for start in range(0, len(sources), _BLOCK):
+        count = min(_BLOCK, len(sources) - start)
+        for slot in range(count):
+            pair = np.uint64(start + slot)
+            source = closure.component[np.uint64(sources[pair])]
+            row = closure.rows[np.uint64(source)]
+            column = closure.component[np.uint64(targets[pair])] - source
+            # No branch: half of all pairs fall outside the band, unpredictably.
+            inside = mask_if(np.uint64(column) <= np.uint64(row & (1 << _WIDTH_BITS) - 1))
+            places[slot] = ((row >> _WIDTH_BITS) + column) & inside
+            prefetch(closure.bits, places[slot] >> 6)
+        for slot in range(count):
+            answers[np.uint64(start + slot)] = has_bit(closure.bits, places[slot])

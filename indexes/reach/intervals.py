@@ -15,10 +15,10 @@ from indexes.compiling import kernel, lean_kernel, step
 from indexes.condensation import Condensation
 from indexes.graph import FORWARD, Graph, adjacent, size_of
 from indexes.machine import prefetch
+from indexes.reach.blocks import BLOCK, order_block
 from indexes.scratch import UNLIMITED, Scratch
 
 _OWN_END, _LAST, _START, _STOP = range(4)
-_BLOCK = 1024
 
 
 class Intervals(NamedTuple):
@@ -120,16 +120,10 @@ def query_intervals(
     intervals: Intervals, sources: Numbers, targets: Numbers, answers: Bytes, scratch: Scratch
 ) -> None:
     # Each pass over a block drops the pairs it decides and prefetches for those that are left.
-    pending = np.empty((_BLOCK, 3), np.int64)
-    component, rows = intervals.component, intervals.rows
-    for start in range(0, len(sources), _BLOCK):
-        count = 0
-        for pair in range(start, min(start + _BLOCK, len(sources))):
-            source = component[np.uint64(sources[pair])]
-            target = component[np.uint64(targets[pair])]
-            answers[pair] = source == target
-            pending[count, 0], pending[count, 1], pending[count, 2] = pair, source, target
-            count += source < target
+    pending = np.empty((BLOCK, 3), np.int64)
+    rows = intervals.rows
+    for start in range(0, len(sources), BLOCK):
+        count = order_block(intervals.component, sources, targets, start, answers, pending)
         left = 0
         for slot in range(count):
             prefetch(rows, 4 * pending[min(slot + 24, count - 1), 1])

@@ -2,25 +2,45 @@
 
 Components take turns, best connected first. Each walks both ways and adds itself to the labels of
 what it meets, except where an earlier one already connects the pair. The 64 hubs go at once, as
-bits. Once labels grow long, a sample predicts their final size, so a hopeless build stops early.
+bits. If labels grow fast, a sample predicts their final size, so a hopeless build stops early.
 """
 
 import numpy as np
 
-from indexes.arrays import LOW_HALF, Bytes, Ints, Longs, aligned_zeros, frozen, scramble
+from indexes.arrays import (
+    LOW_HALF,
+    Bits,
+    Bytes,
+    Ints,
+    Longs,
+    aligned_zeros,
+    clear_words,
+    frozen,
+    has_bit,
+    scramble,
+    set_bit,
+)
 from indexes.budget import over_budget, require
-from indexes.compiling import kernel, lean_kernel, view_step
+from indexes.compiling import kernel, lean_kernel, step, view_step
 from indexes.condensation import Condensation
 from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, size_of
 from indexes.machine import LANES, borrow, prefetch
 from indexes.pool import POOL_HEADER, append_entry, new_pool, pool_used
-from indexes.reach.labels import HASH_HIGH, HASH_LOW, HUBS, PLACE, Labels
+from indexes.reach.label_order import best_order
+from indexes.reach.labels import (
+    HASH_HIGH,
+    HASH_LOW,
+    HUB_COUNT,
+    HUBS,
+    LOPSIDED,
+    PLACE,
+    Labels,
+    any_among,
+)
 from indexes.scratch import UNLIMITED
 
-# While building, a record's last three words hold these, so that a visit costs one cache line.
-_LIST, _VISITOR, _EDGES = 1, 2, 3
-_HUB_COUNT = 64
-_SAMPLES = 16
+# While building, two words of a record hold these, so that a visit costs one cache line.
+_LIST, _EDGES = 1, 3
 _WHAT = "the 2-hop labels"
 
 
@@ -30,17 +50,17 @@ def build_labels(condensed: Condensation, budget: int, most_entries: int = UNLIM
     require(_WHAT, fixed, budget)
     room = min((budget - fixed) // 4, most_entries, count * count, 2**30)
     order = dag.by_degree_product()
-    records = aligned_zeros((2, count + 1, 4), np.int64)
-    _start_records(dag, order, records)
-    # Lists double as they grow, so the pool needs up to twice the room of the finished labels.
-    pool = new_pool(2 * room + 4 * count)
-    checkpoint = POOL_HEADER + 4 * (count + dag.edge_count)
-    rank = _take_turns(dag, order, records, pool, _HUB_COUNT, checkpoint)
-    if 0 <= rank < count:
-        expected = _expected_entries(dag, order)
+    records, pool = _begin(dag, order, room)
+    # The first few turns write most entries. If they write few, any order will do.
+    modest = POOL_HEADER + (count + dag.edge_count) // 2
+    rank = _take_turns(dag, order, records, pool, HUB_COUNT, count // 16, modest)
+    if rank < count // 16:
+        del records, pool
+        order, expected = best_order(dag, order)
         if expected > room:
             raise over_budget(_WHAT, budget, fixed + 4 * expected)
-        rank = _take_turns(dag, order, records, pool, rank, UNLIMITED)
+        (records, pool), rank = _begin(dag, order, room), HUB_COUNT
+    rank = _take_turns(dag, order, records, pool, rank, count, UNLIMITED)
     total = int((records[:, :, _LIST] & LOW_HALF).sum())
     if rank < 0 or total > room:
         raise over_budget(_WHAT, budget)
@@ -49,11 +69,18 @@ def build_labels(condensed: Condensation, budget: int, most_entries: int = UNLIM
     return Labels(condensed.component, frozen(records), frozen(entries))
 
 
+def _begin(dag: Graph, order: Ints, room: int) -> tuple[Longs, Ints]:
+    records = aligned_zeros((2, dag.node_count + 1, 4), np.int64)
+    _start_records(dag, order, records)
+    # Lists double as they grow, so the pool needs up to twice the room of the finished labels.
+    return records, new_pool(2 * room + 4 * dag.node_count)
+
+
 @lean_kernel
 def _start_records(dag: Graph, order: Ints, records: Longs) -> None:
     count = size_of(dag)
     for side in range(2):
-        for rank in range(min(_HUB_COUNT, count)):
+        for rank in range(min(HUB_COUNT, count)):
             records[side, order[rank], HUBS] = 1 << rank
         for turn in range(count):
             node = count - 1 - turn if side == FORWARD else turn
@@ -65,18 +92,20 @@ def _start_records(dag: Graph, order: Ints, records: Longs) -> None:
 
 
 @kernel
-def _take_turns(dag: Graph, order: Ints, records: Longs, pool: Ints, rank: int, pause: int) -> int:
-    """Returns the next rank once `pause` entries are used or all are done, or -1 when full."""
+def _take_turns(
+    dag: Graph, order: Ints, records: Longs, pool: Ints, rank: int, stop: int, pause: int
+) -> int:
+    """Returns the next rank at `stop` or once `pause` entries are used, or -1 when full."""
     count = size_of(dag)
     queue = np.empty(count, np.int32)
-    known = np.zeros(count, np.uint8)
-    while rank < count and pool_used(pool) <= pause:
+    queued, known = np.zeros(count // 64 + 1, np.int64), np.zeros(count, np.uint8)
+    while rank < stop and pool_used(pool) <= pause:
         coming = order[min(rank + 8, count - 1)]
         prefetch(records[FORWARD], 4 * coming)
         prefetch(records[BACKWARD], 4 * coming)
         root = order[rank]
-        below = _walk(dag, FORWARD, root, rank, records, pool, queue, known)
-        above = _walk(dag, BACKWARD, root, rank, records, pool, queue, known)
+        below = _walk(dag, FORWARD, root, rank, records, pool, queue, queued, known)
+        above = _walk(dag, BACKWARD, root, rank, records, pool, queue, queued, known)
         if below < 0 or above < 0:
             return -1
         # A component needs itself in a label only if others hold it in the opposite one.
@@ -94,10 +123,22 @@ def _label(records: Longs, node: int, pool: Ints) -> Ints:
     return borrow(pool, place >> 32, (place >> 32) + (place & LOW_HALF))
 
 
+@step
+def _connected(pool: Ints, own: int, theirs: int, known: Bytes) -> bool:
+    """Whether two lists share an entry. `known` flags those of the first."""
+    start, end = theirs >> 32, (theirs >> 32) + (theirs & LOW_HALF)
+    if end - start > LOPSIDED * (own & LOW_HALF):
+        return any_among(pool, own >> 32, (own >> 32) + (own & LOW_HALF), start, end)
+    for entry in borrow(pool, start, end):  # noqa: SIM110
+        if known[np.uint64(entry)]:
+            return True
+    return False
+
+
 @lean_kernel
 def _walk(
     dag: Graph, side: int, root: int, rank: int, records: Longs, pool: Ints, queue: Ints,
-    known: Bytes,
+    queued: Bits, known: Bytes,
 ) -> int:  # fmt: skip
     """Label what `root` reaches on one side. Returns how many, or -1 when the pool is full."""
     own, theirs, neighbours = records[side], records[1 - side], dag.neighbours[side]
@@ -105,64 +146,36 @@ def _walk(
     for entry in _label(own, root, pool):
         known[np.uint64(entry)] = 1
     queue[0] = root
-    head, tail, labelled = 0, 1, 0
+    head, fetched, tail, labelled = 0, 1, 1, 0
     while head < tail:
+        # A node's record was prefetched when it was queued. It says where to look next.
+        while fetched < min(head + 4, tail):
+            record = theirs[np.uint64(queue[fetched])]
+            prefetch(pool, record[_LIST] >> 32)
+            prefetch(pool, (record[_LIST] >> 32) + (record[_LIST] & LOW_HALF))
+            prefetch(neighbours, record[_EDGES] >> 32)
+            fetched += 1
         node = queue[head]
         head += 1
         if head > 1:
-            connected = 0
-            for entry in _label(theirs, node, pool):
-                connected = known[np.uint64(entry)]
-                if connected:
-                    break
-            if connected:
+            if theirs[node, HUBS] & hubs:
+                continue
+            if _connected(pool, own[root, _LIST], theirs[node, _LIST], known):
                 continue
             if not append_entry(pool, theirs[node], _LIST, rank):
                 return -1
             labelled += 1
         edges = theirs[node, _EDGES]
-        for edge in range(edges >> 32, edges & LOW_HALF):
-            other = neighbours[np.uint64(edge)]
-            record = theirs[np.uint64(other)]
-            if record[_VISITOR] != rank and not record[HUBS] & hubs:
-                record[_VISITOR] = rank
+        for other in borrow(neighbours, edges >> 32, edges & LOW_HALF):
+            if not has_bit(queued, other):
+                set_bit(queued, other)
                 queue[tail] = other
                 tail += 1
-                prefetch(pool, record[_LIST] >> 32)
-                prefetch(pool, (record[_LIST] >> 32) + 16)
-                prefetch(neighbours, record[_EDGES] >> 32)
+                prefetch(theirs, 4 * other)
+    clear_words(queued, queue, 0, tail)
     for entry in _label(own, root, pool):
         known[np.uint64(entry)] = 0
     return labelled
-
-
-@kernel
-def _expected_entries(dag: Graph, order: Ints) -> int:
-    """A label holds `w` exactly when `w` outranks everything between, which one sweep can count."""
-    count = size_of(dag)
-    rank = np.empty(count, np.int32)
-    for position in range(count):
-        rank[order[position]] = position
-    best = np.empty((count, _SAMPLES), np.int32)
-    entries = 0
-    for side in range(2):
-        best[:] = count
-        for sample in range(_SAMPLES):
-            node = (2 * sample + 1) * count // (2 * _SAMPLES)
-            best[node, sample] = rank[node]
-        for turn in range(count):
-            node = turn if side == FORWARD else count - 1 - turn
-            reached = False
-            for sample in range(_SAMPLES):
-                if best[node, sample] < count:
-                    reached = True
-                    entries += _HUB_COUNT <= rank[node] < best[node, sample]
-                    best[node, sample] = min(best[node, sample], rank[node])
-            if reached:
-                for other in adjacent(dag, side, node):
-                    for sample in range(_SAMPLES):
-                        best[other, sample] = min(best[other, sample], best[node, sample])
-    return entries * count // _SAMPLES
 
 
 @lean_kernel

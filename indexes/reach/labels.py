@@ -11,14 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.arrays import LOW_HALF, Bytes, Ints, Longs, Numbers
+from indexes.arrays import LOW_HALF, Bytes, Ints, Longs, Numbers, lower_bound
 from indexes.compiling import kernel, step
 from indexes.graph import BACKWARD, FORWARD
-from indexes.machine import LANES, blocks_meet, prefetch
+from indexes.machine import LANES, blocks_meet, mask_if, prefetch
+from indexes.reach.blocks import BLOCK, order_block
 from indexes.scratch import Scratch
 
 HUBS, HASH_LOW, HASH_HIGH, PLACE = range(4)
-_BLOCK = 1024
+HUB_COUNT = 64
+# Beyond this ratio of lengths, binary searches in the longer label beat reading it.
+LOPSIDED = 48
 _AHEAD = 16
 
 
@@ -26,6 +29,16 @@ class Labels(NamedTuple):
     component: Ints
     records: Longs  # [side, component, word], and a last record that only ends the last label
     entries: Ints  # every label, as ascending ranks
+
+
+@step
+def any_among(entries: Ints, few: int, few_end: int, many: int, many_end: int) -> bool:
+    """Whether a short label shares an entry with a far longer one."""
+    for index in range(few, few_end):
+        many = lower_bound(entries, many, many_end, entries[index])
+        if many < many_end and entries[many] == entries[index]:
+            return True
+    return False
 
 
 @step
@@ -37,13 +50,18 @@ def _share_entry(labels: Labels, source: int, target: int) -> bool:
     )
     right = records[BACKWARD, target, PLACE] >> 32
     right_end = records[BACKWARD, target + 1, PLACE] >> 32
+    if (left_end - left) * LOPSIDED < right_end - right:
+        return any_among(entries, left, left_end, right, right_end)
+    if (right_end - right) * LOPSIDED < left_end - left:
+        return any_among(entries, right, right_end, left, left_end)
     while left < left_end and right < right_end:
         if blocks_meet(entries, left, left_end, right, right_end):
             return True
         left_top = entries[np.uint64(min(left + LANES, left_end) - 1)]
         right_top = entries[np.uint64(min(right + LANES, right_end) - 1)]
-        left += LANES * (left_top < right_top)
-        right += LANES * (left_top >= right_top)
+        left_is_behind = mask_if(left_top < right_top)
+        left += LANES & left_is_behind
+        right += LANES & ~left_is_behind
     return False
 
 
@@ -79,15 +97,9 @@ def query_labels(
     labels: Labels, sources: Numbers, targets: Numbers, answers: Bytes, scratch: Scratch
 ) -> None:
     # Each pass over a block drops the pairs it decides, without branching, and prefetches ahead.
-    pending = np.empty((_BLOCK, 3), np.int64)
-    for start in range(0, len(sources), _BLOCK):
-        count = 0
-        for pair in range(start, min(start + _BLOCK, len(sources))):
-            source = labels.component[np.uint64(sources[pair])]
-            target = labels.component[np.uint64(targets[pair])]
-            answers[pair] = source == target
-            pending[count, 0], pending[count, 1], pending[count, 2] = pair, source, target
-            count += source < target
+    pending = np.empty((BLOCK, 3), np.int64)
+    for start in range(0, len(sources), BLOCK):
+        count = order_block(labels.component, sources, targets, start, answers, pending)
         left = 0
         for slot in range(count):
             coming = min(slot + _AHEAD, count - 1)

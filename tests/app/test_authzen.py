@@ -28,7 +28,11 @@ def test_unknown_fields_and_properties_are_ignored(api):
 
 @pytest.mark.parametrize(
     "other",
-    [{"subject": SUBJECT | {"type": "group"}}, {"action": {"name": "edit"}}, {"resource": SEEN | {"type": "record"}}],
+    [
+        {"subject": SUBJECT | {"type": "group"}},
+        {"action": {"name": "edit"}},
+        {"resource": SEEN | {"type": "record"}},
+    ],
 )
 def test_anything_else_is_denied_or_empty(api, other):
     body = QUESTION | other
@@ -88,14 +92,18 @@ def test_searches_need_the_other_entities_whole(api):
 )
 def test_the_three_semantics(api, semantic, resources, expected):
     items, options = [{"resource": r} for r in resources], {"evaluations_semantic": semantic}
-    answer = ask(api, "evaluations", subject=SUBJECT, action=ACTION, evaluations=items, options=options)
+    answer = ask(
+        api, "evaluations", subject=SUBJECT, action=ACTION, evaluations=items, options=options
+    )
     assert [verdict["decision"] for verdict in answer["evaluations"]] == expected
 
 
 def test_items_override_defaults_and_fail_alone(api):
     accountant = {"subject": {"type": "user", "id": "accountant"}, "resource": UNSEEN}
     items = [{"resource": {"id": "eng/api"}}, accountant, {}, {"resource": SEEN, "subject": None}]
-    answer = ask(api, "evaluations", **QUESTION | {"resource": {"type": "document"}}, evaluations=items)
+    answer = ask(
+        api, "evaluations", **QUESTION | {"resource": {"type": "document"}}, evaluations=items
+    )
     assert [verdict["decision"] for verdict in answer["evaluations"]] == [True, True, False, False]
     assert answer["evaluations"][2]["context"]["error"]["message"] == "resource.id: Field required"
     assert ask(api, "evaluations", **QUESTION, evaluations=[])["decision"] is True
@@ -116,4 +124,6 @@ def test_metadata_comes_from_the_settings_and_not_from_the_host_header(api):
     assert metadata.pop("policy_decision_point") == "https://pdp.example"
     assert len(metadata) == 5
     for url in metadata.values():
-        assert api.request("POST", url.removeprefix("https://pdp.example"), json=QUESTION).is_success
+        assert api.request(
+            "POST", url.removeprefix("https://pdp.example"), json=QUESTION
+        ).is_success

@@ -12,7 +12,11 @@ OPERATIONS = [(m, path) for path, methods in openapi_document()["paths"].items()
 def guarded(tmp_path_factory):
     folder = tmp_path_factory.mktemp("guarded")
     (folder / "tokens").write_text("# rotated monthly\nread from-file\n\nwrite new-writer\n")
-    tokens = {"read_tokens": "old,reader", "write_tokens": "writer", "token_file": folder / "tokens"}
+    tokens = {
+        "read_tokens": "old,reader",
+        "write_tokens": "writer",
+        "token_file": folder / "tokens",
+    }
     with LocalService(folder / "data", demo=True, **tokens) as api:
         yield api
 

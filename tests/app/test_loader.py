@@ -73,7 +73,9 @@ def test_a_bad_row_or_a_method_over_budget_leaves_everything_as_it_was(written, 
         prepare(written, edges=tmp_path / "e.csv", replace=True)
     (tmp_path / "e.csv").write_text("source,target\na,b\n")
     with pytest.raises(MemoryError, match="budget"):
-        prepare(written, edges=tmp_path / "e.csv", replace=True, reach_method="labels", memory_budget=1)
+        prepare(
+            written, edges=tmp_path / "e.csv", replace=True, reach_method="labels", memory_budget=1
+        )
     assert contents(written) == before
 
 
@@ -88,7 +90,12 @@ def test_the_default_visibility_stays_with_the_data(tmp_path, store):
 
 @pytest.mark.parametrize(
     "damage",
-    [Path.unlink, lambda p: p.write_bytes(b""), lambda p: flip_a_byte(p, 40), lambda p: flip_a_byte(p, -99)],
+    [
+        Path.unlink,
+        lambda p: p.write_bytes(b""),
+        lambda p: flip_a_byte(p, 40),
+        lambda p: flip_a_byte(p, -99),
+    ],
 )
 def test_a_damaged_index_is_rebuilt_from_the_facts(written, damage, capsys):
     damage(next(written.glob("snapshots/*/indexes.bin")))
@@ -166,7 +173,10 @@ def test_export_while_serving_reads_back_into_either_store(tmp_path, store):
     with LocalService(tmp_path / "data", **oracle.write_files(tmp_path), **store) as api:
         api.write(*changes)
         oracle.apply(changes)
-        assert main(["export", str(tmp_path / "out"), "--data-dir", str(tmp_path / "data"), *database]) == 0
+        assert (
+            main(["export", str(tmp_path / "out"), "--data-dir", str(tmp_path / "data"), *database])
+            == 0
+        )
     files = {path.stem: path for path in (tmp_path / "out").iterdir()}
     for number, other in enumerate(({}, store)):
         with LocalService(tmp_path / f"copy{number}", replace=True, **files, **other) as api:

@@ -37,7 +37,9 @@ def write_until(stop, servers, seed):
     while not stop.wait(0.02):
         changes = [random_change(oracle, rng) for _ in range(2)]
         with suppress(httpx.HTTPError):
-            answer = rng.choice(servers).client.post("/v1/changes", json={"changes": changes}, timeout=1)
+            answer = rng.choice(servers).client.post(
+                "/v1/changes", json={"changes": changes}, timeout=1
+            )
             revision = answer.raise_for_status().json()["revision"]
             acknowledged[revision] = changes
     return acknowledged
@@ -109,8 +111,12 @@ def test_three_replicas_through_a_kill_a_restart_and_a_cut(tmp_path, cluster, na
         assert not any(cluster.password in log.read_text() for log in tmp_path.glob("*.log"))
 
     with psycopg.connect(cluster.url(name)) as connection:
-        rows = connection.execute("SELECT revision, changes FROM reachd.journal ORDER BY 1").fetchall()
-    journal = {r: [change(*fields[: 3 if fields[2] else 2]) for fields in json.loads(c)] for r, c in rows}
+        rows = connection.execute(
+            "SELECT revision, changes FROM reachd.journal ORDER BY 1"
+        ).fetchall()
+    journal = {
+        r: [change(*fields[: 3 if fields[2] else 2]) for fields in json.loads(c)] for r, c in rows
+    }
     assert list(journal) == list(range(1, len(journal) + 1))
     assert len(acknowledged) > 80 and len(answers) > 80
     assert all(journal[revision] == changes for revision, changes in acknowledged)

@@ -73,11 +73,26 @@ def test_changes_then_a_rebuild_then_a_fresh_start(tmp_path, store, default):
 
 
 def test_awkward_ids_survive_every_store(tmp_path, store):
-    ids = ["007", "7", " a b ", "#x", "é", "e\u0301", "😀", "\uffff", "a\0b", "\x01\x02", "\x01\x04"]
+    ids = [
+        "007",
+        "7",
+        " a b ",
+        "#x",
+        "é",
+        "e\u0301",
+        "😀",
+        "\uffff",
+        "a\0b",
+        "\x01\x02",
+        "\x01\x04",
+    ]
     ids += ["q\"'\\,\r\n", "\\.", "%s", "x" * 2048, "é" * 1024, "https://a/b?c=d&e+f"]
     changes = [change("set_document", name, "protected") for name in ids]
     changes += [change("add_edge", a, b) for a, b in zip(ids, ids[1:], strict=False)]
-    changes += [change("grant", ids[0], "group:g\0"), change("add_member", "g\0", f"user:{ids[-3]}")]
+    changes += [
+        change("grant", ids[0], "group:g\0"),
+        change("add_member", "g\0", f"user:{ids[-3]}"),
+    ]
     oracle = Oracle()
     with LocalService(tmp_path / "data", **oracle.write_files(tmp_path), **store) as api:
         check_everything(api, oracle)

@@ -69,7 +69,9 @@ def test_an_old_change_causes_a_rebuild(tmp_path):
 def test_a_stuck_builder_holds_writes_back_and_a_dead_one_is_reported(tmp_path):
     with Server(tmp_path / "data", "--demo", "--max-pending-changes", 2) as server:
         server.write(change("add_edge", "x", "y"), change("add_edge", "y", "z"))
-        builder = int(eventually(lambda: re.search(r'"builder_pid": (\d+)', server.log), 60, 0.001)[1])
+        builder = int(
+            eventually(lambda: re.search(r'"builder_pid": (\d+)', server.log), 60, 0.001)[1]
+        )
         os.kill(builder, signal.SIGSTOP)
         more = {"changes": [change("add_edge", "z", "x")]}
         refused = server.client.post("/v1/changes", json=more)
@@ -95,7 +97,9 @@ def test_a_restart_builds_nothing_and_compiles_nothing(tmp_path):
             server.get("/v1/khop", k=2, **pair, **user)
             server.get("/v1/path", **pair, **user)
             server.get("/v1/ancestors", node="eng", **user)
-            server.client.post("/v1/reach", json={"pairs": [["home", "x"], ["eng", "home"]], **user})
+            server.client.post(
+                "/v1/reach", json={"pairs": [["home", "x"], ["eng", "home"]], **user}
+            )
         server.get("/v1/visible", user="oncall", max_rounds=2, prefix="e")
         server.get("/v1/check", user="oncall", document="eng/storage", explain=True)
         server.get("/v1/viewers", document="eng")
@@ -143,12 +147,16 @@ def test_no_acknowledged_write_is_lost_to_a_kill(tmp_path):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit")
 def test_a_failed_write_or_rebuild_changes_nothing(tmp_path):
-    (tmp_path / "edges.csv").write_text("source,target\n" + "".join(f"a,n{n}\n" for n in range(9000)))
+    (tmp_path / "edges.csv").write_text(
+        "source,target\n" + "".join(f"a,n{n}\n" for n in range(9000))
+    )
     with Server(tmp_path / "data", *file_flags(tmp_path)) as server:
         limits = resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE)
         resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (100_000, limits[1]))
         for revision in range(1, 100):
-            answer = server.client.post("/v1/changes", json={"changes": numbered_write(revision + 1)})
+            answer = server.client.post(
+                "/v1/changes", json={"changes": numbered_write(revision + 1)}
+            )
             if answer.status_code != 200:
                 break
         assert answer.status_code == 503 and "journal" in answer.json()["detail"]
@@ -180,9 +188,21 @@ def test_schemathesis_finds_no_server_error_or_schema_violation(tmp_path):
     checks = "not_a_server_error status_code_conformance content_type_conformance"
     checks += " response_schema_conformance response_headers_conformance unsupported_method"
     with Server(tmp_path / "data", "--demo", REACHD_WRITE_TOKENS="t") as server:
-        command = [sys.executable, "-c", "from schemathesis.cli import schemathesis as s; s()", "run"]
+        command = [
+            sys.executable,
+            "-c",
+            "from schemathesis.cli import schemathesis as s; s()",
+            "run",
+        ]
         command += [f"{server.url}/openapi.json", "-H", "Authorization: Bearer t", "--seed", "1"]
-        command += ["-n", "25", "--phases", "examples,coverage,fuzzing", "-c", checks.replace(" ", ",")]
+        command += [
+            "-n",
+            "25",
+            "--phases",
+            "examples,coverage,fuzzing",
+            "-c",
+            checks.replace(" ", ","),
+        ]
         result = subprocess.run(
             command, cwd=tmp_path, capture_output=True, text=True, timeout=600,
             env=os.environ | {"SCHEMATHESIS_HOOKS": "hooks"},

@@ -27,7 +27,10 @@ def check(view, oracle, rng):
         allowed = view.allows_each(user, PackedIds.of(documents), scratch)
         assert allowed.tolist() == [d in visible for d in documents]
     for source in rng.sample(documents, 3):
-        far, pairs = oracle.distances(source), PackedIds.of([x for d in documents for x in (source, d)])
+        far, pairs = (
+            oracle.distances(source),
+            PackedIds.of([x for d in documents for x in (source, d)]),
+        )
         for k in 5, UNLIMITED:
             expected = [d in far and far[d] <= k for d in documents]
             assert view.reach_each(pairs, k, None, scratch)[0].tolist() == expected
@@ -46,7 +49,10 @@ def test_old_and_new_views_and_folded_facts_all_agree(tmp_path, monkeypatch, see
     # Small graphs would otherwise never need the later steps.
     monkeypatch.setattr(live_graph, "_SHORT_SEARCH", (0, 8, 1000, 0)[seed % 4])
     oracle, rng = random_company(seed, (40, 200, 700, 200)[seed // 3 % 4]), random.Random(seed)
-    settings = {"seed_radius": rng.choice([1, 2, 8]), "memory_budget": rng.choice([0, 2**30, 2**30])}
+    settings = {
+        "seed_radius": rng.choice([1, 2, 8]),
+        "memory_budget": rng.choice([0, 2**30, 2**30]),
+    }
     manifest = prepare(tmp_path / "data", **oracle.write_files(tmp_path), **settings)
     directory = DataDirectory(tmp_path / "data")
     editor = Editor(directory, manifest)
@@ -62,7 +68,9 @@ def test_old_and_new_views_and_folded_facts_all_agree(tmp_path, monkeypatch, see
         check(view, then, rng)
 
     facts = fold(directory.facts(manifest, verify=True), entries)
-    documents, principals = ([n.decode() for n in names_of(t)] for t in (facts.documents, facts.principals))
+    documents, principals = (
+        [n.decode() for n in names_of(t)] for t in (facts.documents, facts.principals)
+    )
     assert documents == sorted(oracle.documents)
     assert [VISIBILITIES[v] for v in facts.visibility] == [oracle.documents[d] for d in documents]
     assert rows(facts.edges, documents, documents) == sorted(oracle.edges)

@@ -32,7 +32,9 @@ def certified_cover(edges, roots, seeds, radius):
 
 
 @pytest.mark.parametrize("outliers", [0, 0.2])
-@pytest.mark.parametrize("size", [{"radius": r} for r in (1, 2, 3, 4, 7)] + [{"count": 0}, {"count": 3}], ids=str)
+@pytest.mark.parametrize(
+    "size", [{"radius": r} for r in (1, 2, 3, 4, 7)] + [{"count": 0}, {"count": 3}], ids=str
+)
 @pytest.mark.parametrize(("method", "capture"), [(m, None) for m in METHODS] + [("kcenter", True)])
 def test_seeds_meet_definition_two(method, capture, size, outliers):
     for graph, edges, roots in cases():
@@ -41,7 +43,9 @@ def test_seeds_meet_definition_two(method, capture, size, outliers):
         seeds, reachable = {*chosen, *connecting}, set(distances_from(edges, roots))
         found = certified_cover(edges, roots, seeds, radius)
         assert seeds <= found - set(roots)
-        assert len(reachable - within(edges, [*roots, *chosen], radius)) <= outliers * len(reachable)
+        assert len(reachable - within(edges, [*roots, *chosen], radius)) <= outliers * len(
+            reachable
+        )
         assert radius == size.get("radius", radius)
         assert len(chosen) <= size.get("count", len(chosen))
 

@@ -63,7 +63,9 @@ def test_concurrent_writers_get_one_revision_each_and_one_wins_a_condition(setti
             return own.append(EDGE, 61, 999)
 
     with ThreadPoolExecutor(4) as pool:
-        assert sorted(r for revisions in pool.map(write, range(4)) for r in revisions) == [*range(2, 62)]
+        assert sorted(r for revisions in pool.map(write, range(4)) for r in revisions) == [
+            *range(2, 62)
+        ]
         errors = [f.exception() for f in [pool.submit(write_if_unmoved, n) for n in range(4)]]
     assert sum(isinstance(error, ConflictError) for error in errors) == 3
     assert journal.head().revision == 62

@@ -1,0 +1,84 @@
+"""The thinnest HTTP client, so that timings show the server; and wrk, for throughput."""
+
+import re
+import socket
+import subprocess
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, Self
+from urllib.parse import urlencode
+
+import numpy as np
+import orjson
+
+from benchmarks.bench import require
+
+TOKEN = "benchmark"
+WITH_TOKEN: dict[str, Any] = {"REACHD_WRITE_TOKENS": TOKEN}
+_HEADERS = f"HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {TOKEN}\r\n"
+
+
+def get(route: str, **query: object) -> bytes:
+    return f"GET {route}?{urlencode(query)} {_HEADERS}\r\n".encode()
+
+
+def post(route: str, **fields: object) -> bytes:
+    body = orjson.dumps(fields)
+    length = f"Content-Type: application/json\r\nContent-Length: {len(body)}\r\n"
+    return f"POST {route} {_HEADERS}{length}\r\n".encode() + body
+
+
+class Client:
+    def __init__(self, port: int) -> None:
+        self._socket = socket.create_connection(("127.0.0.1", port), 120)
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._stream = self._socket.makefile("rb")
+
+    def send(self, request: bytes) -> bytes:
+        self._socket.sendall(request)
+        status, length = self._stream.readline(), 0
+        while (line := self._stream.readline()) not in (b"\r\n", b""):
+            if line.startswith(b"content-length"):
+                length = int(line[15:])
+        body = self._stream.read(length)
+        if not status.startswith(b"HTTP/1.1 20"):
+            raise RuntimeError(f"{request[:80]!r} got {status!r} {body[:200]!r}")
+        return body
+
+    def json(self, request: bytes) -> Any:
+        return orjson.loads(self.send(request))
+
+    def milliseconds(self, request: bytes) -> float:
+        started = time.perf_counter()
+        self.send(request)
+        return 1000 * (time.perf_counter() - started)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._stream.close()
+        self._socket.close()
+
+
+def median_milliseconds(*sides: tuple[Client, Iterable[bytes]]) -> list[float]:
+    """The sides take turns, so that a noisy machine slows them alike."""
+    clients, requests = zip(*sides, strict=True)
+    times = [list(map(Client.milliseconds, clients, turn)) for turn in zip(*requests, strict=True)]
+    return np.median(times, axis=0).tolist()
+
+
+def requests_a_second(port: int, requests: list[bytes], work: Path) -> float:
+    """Three seconds of wrk, going round the given GET requests."""
+    listed = ",\n".join(orjson.dumps(request.decode()).decode() for request in requests)
+    script = work / "requests.lua"
+    script.write_text(
+        f"local all, turn = {{{listed}}}, 0\n"
+        "request = function() turn = turn % #all + 1; return all[turn] end\n"
+    )
+    command = ["wrk", "-t1", "-c16", "-d3s", "-s", str(script), f"http://127.0.0.1:{port}"]
+    report = subprocess.run(command, capture_output=True, text=True, check=True, timeout=60).stdout
+    rate = re.search(r"Requests/sec:\s*([\d.]+)", report)
+    require(rate and "Non-2xx" not in report, f"every request succeeded:\n{report}")
+    return float(rate[1]) if rate else 0

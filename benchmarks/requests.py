@@ -1,0 +1,55 @@
+"""What a request costs, with tokens and metrics on, beside routes that do next to nothing."""
+
+import numpy as np
+
+from benchmarks.bench import Bench, Row, Tables, progress
+from benchmarks.client import Client, get, median_milliseconds, post, requests_a_second
+from benchmarks.corpus import PROFILES
+from benchmarks.reference import REFERENCE
+from benchmarks.served import ServedCorpus
+from benchmarks.servers import Server
+
+
+def measure(bench: Bench) -> Tables:
+    throughput, latency = [], []
+    for profile in (profile for profile in PROFILES if bench.only in profile):
+        corpus = ServedCorpus(bench, profile)
+        reaches, users = corpus.reach_requests(20_000), corpus.users(20_000)
+        asked = zip(users, corpus.documents(len(users)), strict=True)
+        checks = [get("/v1/check", user=user, document=document) for user, document in asked]
+        with corpus.serve() as server, Server(bench.work / "bare", command=REFERENCE) as reference:
+            loads = (reference.port, [get("/empty")]), (server.port, reaches), (server.port, checks)
+            rates = [[requests_a_second(*load, bench.work) for load in loads] for _ in range(5)]
+            empty, reach, check = np.median(rates, axis=0).tolist()
+            row: Row = {"profile": profile, "empty route": empty, "reach": reach, "check": check}
+            throughput.append(progress(row | {"reach ×": reach / empty, "check ×": check / empty}))
+            with Client(server.port) as ours, Client(reference.port) as bare:
+                row = _permissions(corpus, ours, reaches[:3000], checks[:3000])
+                latency.append(progress({"profile": profile} | row | _batch(corpus, ours, bare)))
+    return {"requests a second": throughput, "latency": latency}
+
+
+def _permissions(
+    corpus: ServedCorpus, ours: Client, reaches: list[bytes], checks: list[bytes]
+) -> Row:
+    filters = [
+        post("/v1/visible/filter", user=user, documents=corpus.documents(1000))
+        for user in corpus.users(len(reaches) // 10)
+    ]
+    rounds = []
+    # In runs of ten, since the cache that a filter sweeps would slow the next small request.
+    for start in range(0, len(filters), 10):
+        small = slice(10 * start, 10 * start + 100)
+        rounds.append(median_milliseconds((ours, reaches[small]), (ours, checks[small])))
+        rounds[-1] += median_milliseconds((ours, filters[start : start + 10]))
+    reach, check, filter_ = np.median(rounds, axis=0).tolist()
+    return {"reach ms": reach, "check ÷ reach": check / reach, "filter ÷ reach": filter_ / reach}
+
+
+def _batch(corpus: ServedCorpus, ours: Client, bare: Client) -> Row:
+    bodies = [np.reshape(corpus.documents(20_000), (-1, 2)).tolist() for _ in range(40)]
+    batch, parse = median_milliseconds(
+        (ours, [post("/v1/reach", pairs=pairs) for pairs in bodies]),
+        (bare, [post("/parse", pairs=pairs) for pairs in bodies]),
+    )
+    return {"10,000 pairs ms": batch, "÷ parsing alone": batch / parse}
