@@ -13,23 +13,23 @@ from storage.names import Names
 
 
 class PackedIds(NamedTuple):
-    """Many IDs, and their UTF-8 bytes in the form that the compiled lookup takes."""
+    """Many IDs as stretches of UTF-8, which is what the compiled lookup takes."""
 
-    data: Bytes  # each ID and then a zero byte
+    data: Bytes
+    starts: Longs
     ends: Longs
 
     @classmethod
     def of(cls, ids: Sequence[str]) -> "PackedIds":
         """Raises `TypeError` unless all are strings."""
-        data = np.frombuffer(("\0".join(ids) + "\0").encode() if ids else b"", np.uint8)
-        ends = np.flatnonzero(data == 0)
-        if len(ends) != len(ids):
-            ends = np.cumsum([len(name.encode()) + 1 for name in ids]) - 1
-        return cls(data, ends)
+        data = np.frombuffer(("\0" + "\0".join(ids) + "\0").encode(), np.uint8)
+        gaps = np.flatnonzero(data == 0)
+        if len(gaps) != len(ids) + 1:
+            gaps = np.cumsum([0, *(len(name.encode()) + 1 for name in ids)])
+        return cls(data, gaps[:-1] + 1, gaps[1:])
 
     def name(self, index: int) -> str:
-        start = self.ends[index - 1] + 1 if index else 0
-        return self.data[start : self.ends[index]].tobytes().decode()
+        return self.data[self.starts[index] : self.ends[index]].tobytes().decode()
 
 
 class Window(NamedTuple):
@@ -73,7 +73,7 @@ class Catalog:
         return -1 if number >= self.count or number in self.deleted else number
 
     def numbers(self, ids: PackedIds) -> Ints:
-        numbers = find_all(self.lookup, ids.data, ids.ends)
+        numbers = find_all(self.lookup, *ids)
         if self.new_numbers:
             for index in np.flatnonzero(numbers < 0).tolist():
                 number = self.new_numbers.get(ids.name(index), -1)

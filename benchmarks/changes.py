@@ -45,6 +45,8 @@ def mixed_changes(corpus: ServedCorpus, count: int) -> list[dict[str, str]]:
             {"op": "remove_member", "group": group, "member": member},
         ]
         changes.append(choices[turn % len(choices)])
+        if changes[-1]["op"] == "delete_document":
+            corpus.deleted.add(document)
     return changes
 
 
@@ -74,7 +76,7 @@ def _profile(bench: Bench, profile: str) -> Row:
             after, before = median_milliseconds((changed, requests), (clean, requests))
             row |= {f"{name} ms": after, f"{name} ÷ clean": after / before}
         row |= _during_writes(corpus, server, changed)
-        _compare_with_a_rebuild(changed, [*reads["reach"], *reads["visible"]])
+        _compare_with_a_rebuild(changed, corpus.reach_requests(3000) + reads["visible"])
     shutil.rmtree(copy)
     return row
 

@@ -4,6 +4,7 @@ What each revision writes follows from its number, so the whole expected state d
 """
 
 import random
+import tempfile
 import threading
 import time
 from collections import Counter
@@ -12,6 +13,7 @@ from pathlib import Path
 
 import httpx
 
+from benchmarks.bench import Bench, Tables
 from benchmarks.servers import Server, eventually
 
 MOMENTS = ("writing", "building", "publishing", "starting", "parent only")
@@ -97,7 +99,7 @@ def _kill_at(server: Server, data: Path, moment: str, rng: random.Random) -> Non
         server.kill_processes(children=moment != "parent only")
 
 
-def measure(work: Path) -> list[dict[str, object]]:
-    return [
-        {"what": what, "count": count} for what, count in sorted(survive_kills(work, 200).items())
-    ]
+def measure(bench: Bench) -> Tables:
+    with tempfile.TemporaryDirectory(dir=bench.work) as folder:
+        tally = survive_kills(Path(folder), max(int(200 * bench.scale), len(MOMENTS)))
+    return {"faults": [{"what": what, "count": count} for what, count in sorted(tally.items())]}

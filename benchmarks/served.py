@@ -2,6 +2,7 @@
 
 import shutil
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,7 @@ class ServedCorpus:
         require(manifest and not result.returncode, f"the corpus builds: {result.stderr}")
         if manifest:
             self.facts = DataDirectory(self.built).facts(manifest, verify=False)
+        self.deleted: set[str] = set()
         self.rng = np.random.default_rng(3)
 
     def serve(self, *flags: object) -> Server:
@@ -37,7 +39,8 @@ class ServedCorpus:
 
     def documents(self, count: int) -> list[str]:
         names = self.facts.documents
-        return [names[number].decode() for number in self.rng.integers(0, len(names), count)]
+        drawn = (names[number].decode() for number in self.rng.integers(0, len(names), 2 * count + 9))
+        return list(islice((name for name in drawn if name not in self.deleted), count))
 
     def users(self, count: int) -> list[str]:
         """Distinct, as far as there are enough."""

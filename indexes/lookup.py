@@ -6,33 +6,42 @@ import numpy as np
 
 from indexes.arrays import LOW_HALF, Bytes, Ints, Longs, frozen, scramble
 from indexes.compiling import kernel, lean_kernel, step
-from indexes.machine import prefetch
+from indexes.machine import load_word, prefetch
 
-_BLOCK = 64
+_BLOCK = 128
 
 
 class Lookup(NamedTuple):
     offsets: Longs
     text: Bytes
-    slots: Longs  # hash << 32 | number + 1, or 0; open addressing, at most two thirds full
+    slots: Longs  # hash << 32 | number + 1, or 0; open addressing, at most half full
 
 
 def build_slots(offsets: Longs, text: Bytes) -> Longs:
-    slots = np.zeros(len(offsets) * 3 // 2 + 1, np.int64)
+    slots = np.zeros(2 * len(offsets), np.int64)
     _fill_slots(frozen(offsets), frozen(text), slots)
     return frozen(slots)
 
 
 @step
-def _mix(state: int, byte: int) -> int:
-    return state * 0x100000001B3 + byte + 1
+def _word(data: Bytes | bytes, start: int, stop: int) -> int:
+    """Up to 8 bytes as a little-endian number. It reads backwards, never beyond `stop`."""
+    end = min(start + 8, stop)
+    if end >= 8:
+        return np.int64(load_word(data, end - 8) >> np.uint64(8 * (start + 8 - end)))
+    word = 0
+    for index in range(start, end):
+        word |= np.int64(data[index]) << 8 * (index - start)
+    return word
 
 
 @step
 def _hash(data: Bytes | bytes, start: int, stop: int) -> int:
-    state = 0
-    for index in range(start, stop):
-        state = _mix(state, data[np.uint64(index)])
+    state = stop - start
+    while start < stop:
+        state = (state ^ _word(data, start, stop)) * 0x2545F4914F6CDD1D
+        state ^= state >> 32 & LOW_HALF
+        start += 8
     return scramble(state) >> 1
 
 
@@ -71,14 +80,15 @@ def _find(lookup: Lookup, data: Bytes | bytes, start: int, stop: int, code: int,
         number = (lookup.slots[slot] & LOW_HALF) - 1
         if number < 0:
             return -1
-        origin = lookup.offsets[number]
-        if lookup.offsets[number + 1] - origin == stop - start:
-            index = 0
-            while index < stop - start and (
-                lookup.text[np.uint64(origin + index)] == data[np.uint64(start + index)]
-            ):
-                index += 1
-            if index == stop - start:
+        origin, end = lookup.offsets[number], lookup.offsets[number + 1]
+        if end - origin == stop - start:
+            done = difference = 0
+            while done < stop - start:
+                difference |= _word(lookup.text, origin + done, end) ^ _word(
+                    data, start + done, stop
+                )
+                done += 8
+            if not difference:
                 return number
         slot = slot + 1 if slot + 1 < len(lookup.slots) else 0
 
@@ -91,16 +101,15 @@ def find_one(lookup: Lookup, name: bytes) -> int:
 
 
 @kernel
-def find_all(lookup: Lookup, data: Bytes, ends: Longs) -> Ints:
-    """The numbers of strings that each stop at one of `ends` and begin just after the last."""
+def find_all(lookup: Lookup, data: Bytes, starts: Longs, ends: Longs) -> Ints:
+    """The numbers of many stretches of `data`, or -1."""
     numbers = np.empty(len(ends), np.int32)
-    starts, codes, slots = np.empty((3, _BLOCK), np.int64)
+    codes, slots = np.empty(_BLOCK, np.int64), np.empty(_BLOCK, np.int64)
     # A lookup is three dependent cache misses, so each stage runs over a block before the next.
     for first in range(0, len(ends), _BLOCK):
         count = min(_BLOCK, len(ends) - first)
         for index in range(count):
-            starts[index] = ends[first + index - 1] + 1 if first + index else 0
-            codes[index] = _hash(data, starts[index], ends[first + index])
+            codes[index] = _hash(data, starts[first + index], ends[first + index])
             prefetch(lookup.slots, _home(lookup.slots, codes[index]))
         for index in range(count):
             slots[index] = _next_match(
@@ -112,7 +121,7 @@ def find_all(lookup: Lookup, data: Bytes, ends: Longs) -> Ints:
             prefetch(lookup.text, lookup.offsets[max(number, 0)])
         for index in range(count):
             numbers[first + index] = _find(
-                lookup, data, starts[index], ends[first + index], codes[index], slots[index]
+                lookup, data, starts[first + index], ends[first + index], codes[index], slots[index]
             )
     return numbers
 

@@ -72,6 +72,17 @@ def borrow(typing: Any, array: Any, start: Any, stop: Any) -> Any:
 
 
 @intrinsic
+def load_word(typing: Any, data: Any, index: Any) -> Any:
+    """Eight bytes from any index, as one unsigned number."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, data, *args)
+        return builder.load(builder.bitcast(address, _I64.as_pointer()), align=1)
+
+    return types.uint64(data, types.int64), generate
+
+
+@intrinsic
 def mask_if(typing: Any, condition: Any) -> Any:
     """All ones or all zeros, hidden from the optimiser, which would turn it back into a branch."""
 

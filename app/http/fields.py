@@ -1,10 +1,12 @@
 """The kinds of value that requests carry, and how each is checked."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from itertools import chain
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+import orjson
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationInfo, WithJsonSchema
 
 from app.catalog import PackedIds
@@ -61,32 +63,61 @@ def checked_list(value: object, most: int) -> list[Any]:
     return value
 
 
-def _ids(values: list[Any], per_item: int) -> IdList:
-    # The usual case, all strings of a valid length, is checked without a Python loop.
-    with suppress(TypeError):
-        packed = PackedIds.of(values)
-        sizes = np.diff(packed.ends, prepend=-1)
-        if not values or (sizes.min() > 1 and sizes.max() <= MAX_ID_BYTES + 1):
-            return IdList(values, packed)
+def _have_valid_lengths(ids: PackedIds) -> bool:
+    lengths = ids.ends - ids.starts
+    return bool(lengths.min(initial=1) > 0 and lengths.max(initial=1) <= MAX_ID_BYTES)
+
+
+def _checked_ids(values: Iterable[object], per_item: int) -> list[str]:
     ids: list[str] = []
     for value in values:
         try:
             ids.append(checked_id(value))
         except ValueError as error:
             raise ValueError(f"item {len(ids) // per_item}: {error}") from None
-    return IdList(ids, PackedIds.of(ids))
+    return ids
 
 
 def _documents(value: object, info: ValidationInfo) -> IdList:
-    return _ids(checked_list(value, settings_of(info).max_batch), 1)
+    values = checked_list(value, settings_of(info).max_batch)
+    # The usual case, all strings of a valid length, is checked without a Python loop.
+    with suppress(TypeError):
+        if _have_valid_lengths(packed := PackedIds.of(values)):
+            return IdList(values, packed)
+    ids = _checked_ids(values, 1)
+    return IdList(ids, PackedIds.of(ids))
 
 
-def _pairs(value: object, info: ValidationInfo) -> IdList:
+def _pairs(value: object, info: ValidationInfo) -> PackedIds:
     pairs = checked_list(value, settings_of(info).max_batch)
-    if set(map(type, pairs)) - {list} or set(map(len, pairs)) - {2}:
-        wrong = next(i for i, pair in enumerate(pairs) if type(pair) is not list or len(pair) != 2)
-        raise ValueError(f"item {wrong}: a pair is [source, target]")
-    return _ids(list(chain.from_iterable(pairs)), 2)
+    with suppress(TypeError):
+        if (packed := _plain_pairs(orjson.dumps(pairs))) and _have_valid_lengths(packed):
+            return packed
+    for index, pair in enumerate(pairs):
+        if type(pair) is not list or len(pair) != 2:
+            raise ValueError(f"item {index}: a pair is [source, target]")
+    return PackedIds.of(_checked_ids(chain.from_iterable(pairs), 2))
+
+
+def _plain_pairs(text: bytes) -> PackedIds | None:
+    """The IDs in compact JSON, if it is exactly [["a","b"],["c","d"]] with nothing escaped.
+
+    Writing the pairs out again and finding the quotes is several times as fast as visiting them.
+    """
+    if b"\\" in text or not (text.startswith(b'[["') and text.endswith(b'"]]')):
+        return None
+    data = np.frombuffer(text, np.uint8)
+    quotes = np.flatnonzero(data == ord('"'))
+    starts, ends = quotes[::2] + 1, quotes[1::2].copy()
+    gaps = starts[1:] - ends[:-1] - 2
+    is_plain = (
+        len(starts) % 2 == 0
+        and (gaps[::2] == len(",")).all()
+        and (gaps[1::2] == len("],[")).all()
+        and (data[starts[::2] - 2] == ord("[")).all()
+        and (data[ends[1::2] + 1] == ord("]")).all()
+    )
+    return PackedIds(data, starts, ends) if is_plain else None
 
 
 def _array(items: dict[str, Any], **limits: int) -> dict[str, Any]:
@@ -109,7 +140,7 @@ Principal = Annotated[
 ]
 Documents = Annotated[IdList, PlainValidator(_documents), WithJsonSchema(_array(_TEXT_OR_INTEGER))]
 Pairs = Annotated[
-    IdList,
+    PackedIds,
     PlainValidator(_pairs),
     WithJsonSchema(_array(_array(_TEXT_OR_INTEGER, minItems=2, maxItems=2))),
 ]

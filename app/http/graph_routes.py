@@ -125,12 +125,12 @@ async def _many(body: PairBatch, k: int, service: Service) -> bytes:
     view = await service.view(body.min_revision)
 
     def answer(scratch: Scratch) -> bytes:
-        found, unknown = view.reach_each(body.pairs.packed, k, body.user, scratch)
+        found, unknown = view.reach_each(body.pairs, k, body.user, scratch)
         results = found if unknown is None else np.where(unknown, np.array(None), found).tolist()
         fields = {"results": results, "revision": view.revision}
         return orjson.dumps(fields, option=orjson.OPT_SERIALIZE_NUMPY)
 
-    is_light = body.user is None and len(body.pairs.packed.ends) <= _LONGEST_INLINE_BATCH
+    is_light = body.user is None and len(body.pairs.ends) <= _LONGEST_INLINE_BATCH
     return await (service.quickly if is_light else service.slowly)(view, answer)
 
 

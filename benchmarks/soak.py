@@ -1,0 +1,46 @@
+"""Five minutes of the locustfile, with rebuilds, watching for failures and growing memory."""
+
+import csv
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from benchmarks.bench import Bench, Tables, progress, require
+from benchmarks.client import TOKEN, Client, get
+from benchmarks.served import ServedCorpus
+from benchmarks.servers import environment
+
+
+def measure(bench: Bench) -> Tables:
+    duration, data = max(int(300 * bench.scale), 20), bench.work / "soak-data"
+    with ServedCorpus(bench, "open").serve_copy(data, "--rebuild-changes", 1000) as server:
+        command = [sys.executable, "-m", "locust", "-f", str(Path(__file__).with_name("locustfile.py"))]
+        command += ["--headless", "--only-summary", "-u", "20", "-r", "5", "-t", f"{duration}s"]
+        command += ["-H", server.url, "--csv", str(bench.work / "locust")]
+        worker, megabytes = psutil.Process(server.process.pid), []
+        with subprocess.Popen(command, env=environment(REACHD_TOKEN=TOKEN)) as locust:
+            while locust.poll() is None:
+                memory = worker.memory_info()
+                megabytes.append((memory.rss - memory.shared) / 1e6)
+                time.sleep(0.5)
+        with Client(server.port) as client:
+            rebuilds = client.json(get("/v1/stats"))["rebuild"]
+    shutil.rmtree(data)
+    with (bench.work / "locust_stats.csv").open() as file:
+        routes = {row["Name"]: row for row in csv.DictReader(file)}
+    require(locust.returncode == 0 and not rebuilds["failures"], "nothing failed")
+    fifths = ", ".join(f"{np.median(part):.0f}" for part in np.array_split(megabytes, 5))
+    row = {
+        "requests": int(routes["Aggregated"]["Request Count"]),
+        "writes": int(routes["/v1/changes"]["Request Count"]),
+        "failed": int(routes["Aggregated"]["Failure Count"]),
+        "rebuilds": rebuilds["completed"],
+        "p99 ms": int(routes["Aggregated"]["99%"]),
+        "private MB in each fifth": fifths,
+    }
+    return {"soak": [progress(row)]}
