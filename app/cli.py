@@ -1,4 +1,4 @@
-"""The `reachd` command: runs a subcommand, and turns expected failures into one line and a status."""
+"""The `reachd` command. An expected failure becomes one line and an exit status."""
 
 import argparse
 import os

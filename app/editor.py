@@ -61,10 +61,14 @@ class Editor:
         self._deleted: set[int] = set()
         self._links, self._grants = _Edges(indexes.links), _Edges(indexes.access.live)
         self.view = View(
-            manifest, manifest.position, indexes.descriptions,
+            manifest,
+            manifest.position,
+            indexes.descriptions,
             Catalog.of(facts.documents, indexes.document_slots),
-            Catalog.of(facts.principals, indexes.principal_slots), indexes.links, indexes.access,
-        )  # fmt: skip
+            Catalog.of(facts.principals, indexes.principal_slots),
+            indexes.links,
+            indexes.access,
+        )
 
     def apply(self, entries: Sequence[Entry]) -> View:
         view = self.view

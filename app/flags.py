@@ -16,9 +16,11 @@ from app.settings import Section, Settings, UsageError
 _READING = (sections.FileSettings, sections.ReadingSettings, sections.AccessReadingSettings)
 _BUILDING = (*_READING, sections.StoreSettings, sections.IndexSettings)
 _SERVING = (
-    sections.ServerSettings, sections.SecuritySettings, sections.LimitSettings,
+    sections.ServerSettings,
+    sections.SecuritySettings,
+    sections.LimitSettings,
     sections.RebuildSettings,
-)  # fmt: skip
+)
 COMMANDS: dict[str, tuple[str, tuple[type[Section], ...]]] = {
     "serve": ("import the files if they are new, and answer queries", _BUILDING + _SERVING),
     "build": ("import the files and build the indexes, to serve later", _BUILDING),
@@ -68,9 +70,13 @@ def build_parser(environment: Mapping[str, str]) -> argparse.ArgumentParser:
     for name, (summary, its_sections) in COMMANDS.items():
         operands = {"reduce": " EDGES -o OUT.csv", "export": " OUT_DIR"}.get(name, "")
         command = commands.add_parser(
-            name, prog=f"reachd {name}", usage=f"%(prog)s{operands} [flags]", help=summary,
-            description=summary, epilog=_EPILOG,
-        )  # fmt: skip
+            name,
+            prog=f"reachd {name}",
+            usage=f"%(prog)s{operands} [flags]",
+            help=summary,
+            description=summary,
+            epilog=_EPILOG,
+        )
         if name == "reduce":
             _add_reduce_arguments(command, environment)
         elif name == "export":
@@ -86,9 +92,14 @@ def _add_reduce_arguments(command: argparse.ArgumentParser, environment: Mapping
     output = environment.get("REACHD_OUTPUT") or None
     command.add_argument("edges", metavar="EDGES", help="any file that --edges takes, or -")
     command.add_argument(
-        "-o", "--output", type=Path, metavar="OUT.csv", default=output, required=output is None,
+        "-o",
+        "--output",
+        type=Path,
+        metavar="OUT.csv",
+        default=output,
+        required=output is None,
         help="written as source,target",
-    )  # fmt: skip
+    )
     method = environment.get("REACHD_METHOD") or _REDUCTIONS[0]
     command.add_argument("--method", choices=_REDUCTIONS, default=method, help="all give the same")
 
@@ -115,7 +126,10 @@ def _options(field: str, info: FieldInfo) -> dict[str, Any]:
 
 def read_settings(arguments: argparse.Namespace, environment: Mapping[str, str]) -> Settings:
     """Flags win over the environment."""
-    its_sections = (*COMMANDS[arguments.command][1], sections.TokenSettings)
+    its_sections: tuple[type[Section], ...] = (
+        *COMMANDS[arguments.command][1],
+        sections.TokenSettings,
+    )
     given = {
         field: value
         for section in its_sections

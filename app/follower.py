@@ -89,7 +89,7 @@ class Follower:
                     raise
 
     def _switch(self) -> None:
-        """Replay the journal on the new snapshot to one side, so that requests never wait for it."""
+        """Replay the journal on the new snapshot to one side, so that no request waits."""
         ticket = self._board.numbers[SNAPSHOT_TICKET]
         if required_manifest(self._settings) != self.view.manifest:
             editor = self._open()

@@ -48,24 +48,41 @@ def write_indexes(
         graph = Graph.from_keys(pair_keys(*facts.edges), len(facts.documents))
     with progress.stage("Building the reach index"):
         reach = ReachIndex.build(
-            graph, settings.reach_method, backbone=settings.backbone, epsilon=settings.epsilon,
-            levels=settings.backbone_levels, hub_degree=settings.hub_degree, memory_budget=budget,
-        )  # fmt: skip
+            graph,
+            settings.reach_method,
+            backbone=settings.backbone,
+            epsilon=settings.epsilon,
+            levels=settings.backbone_levels,
+            hub_degree=settings.hub_degree,
+            memory_budget=budget,
+        )
         hub = build_hub(graph, reach.component)
     with progress.stage("Building the k-hop index"):
         hops = HopIndex.build(
-            graph, settings.hop_method, k=settings.hop_k, h=settings.hop_h, memory_budget=budget,
+            graph,
+            settings.hop_method,
+            k=settings.hop_k,
+            h=settings.hop_h,
+            memory_budget=budget,
             reach=reach,
-        )  # fmt: skip
+        )
     with progress.stage("Choosing seeds"):
         seeds = SeedOptions(
-            settings.seed_method, settings.seed_radius, settings.seed_count, settings.seed_outliers,
+            settings.seed_method,
+            settings.seed_radius,
+            settings.seed_count,
+            settings.seed_outliers,
             settings.seed_capture,
-        )  # fmt: skip
+        )
         permissions, visible = build_permissions(
-            graph, facts.visibility == PROTECTED, facts.visibility == PUBLIC, len(facts.principals),
-            facts.grants, facts.members, seeds,
-        )  # fmt: skip
+            graph,
+            facts.visibility == PROTECTED,
+            facts.visibility == PUBLIC,
+            len(facts.principals),
+            facts.grants,
+            facts.members,
+            seeds,
+        )
     with progress.stage("Building the permission index"):
         check = ReachIndex.build(permissions.graph, memory_budget=budget)
         check_hub = build_hub(permissions.graph, check.component)

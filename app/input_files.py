@@ -30,7 +30,8 @@ def given_inputs(settings: Settings) -> Iterator[Inputs | None]:
     if list(paths.values()).count(Path("-")) > 1:
         raise UsageError("only one file can come from standard input")
     if settings.demo:
-        yield Inputs(*(InputFile(_DEMO / f"{t}.csv", f"demo {t}.csv") for t in _TABLES))
+        files = {t: InputFile(_DEMO / f"{t}.csv", f"demo {t}.csv") for t in _TABLES}
+        yield Inputs(**files, reverse_edges=False)
         return
     with ExitStack() as cleanup:
         files = {t: _describe(settings, t, path, cleanup) for t, path in paths.items()}

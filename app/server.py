@@ -86,10 +86,17 @@ def _work(settings: Settings, listener: socket.socket, announce: Callable[[], No
     application, service = create_application(settings)
     with closing(service):
         config = uvicorn.Config(
-            application, lifespan="off", ws="none", log_config=None, access_log=False,
-            proxy_headers=False, server_header=False, backlog=_BACKLOG,
-            timeout_keep_alive=_KEEP_ALIVE_SECONDS, timeout_graceful_shutdown=settings.drain_seconds,
-        )  # fmt: skip
+            application,
+            lifespan="off",
+            ws="none",
+            log_config=None,
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            backlog=_BACKLOG,
+            timeout_keep_alive=_KEEP_ALIVE_SECONDS,
+            timeout_graceful_shutdown=settings.drain_seconds,
+        )
         server = uvicorn.Server(config)
         # uvicorn drains, then repeats the signal to these handlers, which let us exit cleanly.
         for number in signal.SIGTERM, signal.SIGINT:

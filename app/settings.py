@@ -97,9 +97,16 @@ class IndexSettings(Section):
     """indexes (a flag that is left out keeps the value that the data directory was built with)"""
 
     reach_method: Literal[
-        "auto", "closure", "intervals", "labels", "scarab-labels", "scarab-intervals",
-        "scarab-grail", "bfl", "search",
-    ] = Field("auto", description="the reachability index")  # fmt: skip
+        "auto",
+        "closure",
+        "intervals",
+        "labels",
+        "scarab-labels",
+        "scarab-intervals",
+        "scarab-grail",
+        "bfl",
+        "search",
+    ] = Field("auto", description="the reachability index")
     backbone: Literal["fastcover", "setcover"] = Field("fastcover", description="SCARAB's")
     epsilon: int = Field(2, ge=2, le=4, description="SCARAB's locality, 2 to 4")
     backbone_levels: int = Field(1, ge=1, le=8, description="at least this many nested backbones")
@@ -182,9 +189,18 @@ class OutputSettings(Section):
 
 
 class Settings(
-    StoreSettings, FileSettings, ReadingSettings, AccessReadingSettings, IndexSettings,
-    ServerSettings, SecuritySettings, TokenSettings, LimitSettings, RebuildSettings, OutputSettings,
-):  # fmt: skip
+    StoreSettings,
+    FileSettings,
+    ReadingSettings,
+    AccessReadingSettings,
+    IndexSettings,
+    ServerSettings,
+    SecuritySettings,
+    TokenSettings,
+    LimitSettings,
+    RebuildSettings,
+    OutputSettings,
+):
     @property
     def database_url(self) -> str | None:
         return self.database.get_secret_value() if self.database else None

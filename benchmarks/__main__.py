@@ -8,9 +8,19 @@ from pathlib import Path
 from benchmarks.bench import Bench, markdown
 
 SUITES = (
-    "reach", "hops", "papers", "visible", "requests", "changes", "parsing", "scale", "faults",
-    "replicas", "soak", "charts",
-)  # fmt: skip
+    "reach",
+    "hops",
+    "papers",
+    "visible",
+    "requests",
+    "changes",
+    "parsing",
+    "scale",
+    "faults",
+    "replicas",
+    "soak",
+    "charts",
+)
 
 
 def main() -> None:

@@ -35,8 +35,14 @@ def _dots(axes: Any, title: str, rows: list[Row], columns: list[str], target: fl
     axes.set(title=title, xscale="log", ylim=(len(rows) - 0.5, -0.5))
     axes.set_yticks(range(len(rows)), [next(iter(row.values())) for row in rows])
     low, high = axes.get_xlim()
-    ticks = (0.3, 0.5, 1, 1.5, 2, 3, 5, 10, 15, 30, 100, 300) if high < 40 * low else (1, 3, 10, 30, 100)
-    axes.set_xticks([t for t in ticks if low <= t <= high], [f"{t:g}×" for t in ticks if low <= t <= high])
+    ticks = (
+        (0.3, 0.5, 1, 1.5, 2, 3, 5, 10, 15, 30, 100, 300)
+        if high < 40 * low
+        else (1, 3, 10, 30, 100)
+    )
+    axes.set_xticks(
+        [t for t in ticks if low <= t <= high], [f"{t:g}×" for t in ticks if low <= t <= high]
+    )
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.grid(alpha=0.3)
     if len(columns) > 1:
@@ -63,7 +69,9 @@ def _service(tables: Tables) -> Figure:
         ("With changes: cost", "changes", ["reach ÷ clean", "visible ÷ clean", "÷ bare commit"], 3),
         ("Ten times the input: cost", "growth", ["time ÷ a tenth's", "memory ÷ a tenth's"], 15),
     )
-    for axes, (title, table, columns, target) in zip(figure.subplots(2, 3).flat, panels, strict=True):
+    for axes, (title, table, columns, target) in zip(
+        figure.subplots(2, 3).flat, panels, strict=True
+    ):
         _dots(axes, title, tables[table], columns, target)
     return figure
 

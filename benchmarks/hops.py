@@ -30,17 +30,18 @@ def measure(bench: Bench) -> Tables:
         row: Row = {"graph": name, "method": index.method}
         pairs = loads(graph, index.reach, bench.sized(1_000_000))
         for load, asked in pairs.items():
+            first, second = asked[:, :20_000]
             for k in 2, 4, 6:
-                each = best_seconds(partial(bidirectional_search, graph, *asked[:, :20_000], k), 2)
+                each = best_seconds(partial(bidirectional_search, graph, first, second, k), 2)
                 sources, targets = asked[:, : max(int(20_000 * _RUN_SECONDS / each), 200_000)]
                 theirs = partial(bidirectional_search, graph, sources, targets, k)
                 ours = partial(index.query, sources, targets, k)
                 require(np.array_equal(ours(), theirs()), f"the answers on {name} agree")
                 row[f"{load} k={k}"] = best_seconds(theirs, 3) / best_seconds(ours, 3)
         rows.append(progress(row))
-        large = np.tile(pairs["half"], 16)
-        reach_gain = _gain(partial(index.reach.query, *large))
-        hop_gain = _gain(partial(index.query, *large, 4))
+        sources, targets = np.tile(pairs["half"], 8)
+        reach_gain = _gain(partial(index.reach.query, sources, targets))
+        hop_gain = _gain(partial(index.query, sources, targets, 4))
         gains.append(progress({"graph": name, "reach ×": reach_gain, "k=4 ×": hop_gain}))
     return {"k-hop": _with_means(rows), "two threads": _with_means(gains)}
 

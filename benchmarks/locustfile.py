@@ -59,7 +59,9 @@ class Caller(FastHttpUser):
 
     @task(25)
     def check(self) -> None:
-        self.call("GET", "/v1/check", params={"user": self.user(), "document": self.pair()["target"]})
+        self.call(
+            "GET", "/v1/check", params={"user": self.user(), "document": self.pair()["target"]}
+        )
 
     @task(10)
     def visible(self) -> None:

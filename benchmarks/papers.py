@@ -80,7 +80,8 @@ def measure(bench: Bench) -> Tables:
 
 
 def _backbones(name: str, graph: Graph) -> Row:
-    dag, row = condense(graph).dag, {"graph": name}
+    dag = condense(graph).dag
+    row: Row = {"graph": name}
     papers = _BACKBONES.get(name, (None, None))
     for algorithm, theirs in zip(("setcover", "fastcover"), papers, strict=True):
         ours = int(choose_backbone(dag, algorithm, 2, DEFAULT_MEMORY_BUDGET).sum())
@@ -131,8 +132,8 @@ def _seeds(name: str, graph: Graph, roots: Ints) -> list[Row]:
     none, rows = roots[:0], []
     total = covered_count(graph, roots, none, FAR)
 
-    def missed(covered: int) -> float:
-        return 100 * (1 - covered / total)
+    def missed(covered: int | np.integer) -> float:
+        return 100 * (1 - int(covered) / total)
 
     for radius in _RADII:
         alone = missed(covered_count(graph, roots, none, radius))

@@ -1,9 +1,5 @@
-"""Times the text reader beside pyarrow's own, and shows how messy files scale.
+"""Times the text reader beside pyarrow's own, and shows how messy files scale."""
 
-Run it as `python -m benchmarks.parsing`.
-"""
-
-import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
@@ -14,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
+from benchmarks.bench import Bench, Tables
 from storage.inputs import InputFile
 from storage.reading.formats import read_batches
 from storage.reading.source import Source
@@ -36,37 +33,24 @@ MESSY: dict[str, Form] = {
 }
 
 
-def measure(work: Path) -> list[dict[str, object]]:
+def measure(bench: Bench) -> Tables:
     """Each time is the best of several runs, and covers parsing and checking but not numbering."""
-    work.mkdir(parents=True, exist_ok=True)
-    path = work / "parsing-edges"
-    rows: list[dict[str, object]] = []
+    path, small = bench.work / "parsing-edges", bench.work / "parsing-edges-small"
+    edges, rows = bench.sized(EDGES), []
     for name, form in CLEAN.items():
-        _write(path, form, EDGES)
+        _write(path, form, edges)
         ours, theirs = _best(
-            REPEATS, partial(_parse, path, EDGES), partial(_parse_with_arrow, path)
+            REPEATS, partial(_parse, path, edges), partial(_parse_with_arrow, path)
         )
-        rows.append(_row(name, ours, "pyarrow.csv on the same file", theirs))
-    small = work / "parsing-edges-small"
+        rows.append({"file": name, "seconds": ours, "÷ pyarrow": ours / theirs})
     for name, form in MESSY.items():
-        _write(path, form, EDGES)
-        _write(small, form, EDGES // 10)
-        full, tenth = _best(2, partial(_parse, path, EDGES), partial(_parse, small, EDGES // 10))
-        rows.append(_row(name, full, "a tenth of the edges", tenth))
+        _write(path, form, edges)
+        _write(small, form, edges // 10)
+        full, tenth = _best(2, partial(_parse, path, edges), partial(_parse, small, edges // 10))
+        rows.append({"file": name, "seconds": full, "÷ a tenth's": full / tenth})
     path.unlink()
     small.unlink()
-    return rows
-
-
-def _row(name: str, seconds: float, baseline: str, baseline_seconds: float) -> dict[str, object]:
-    return {
-        "file": name,
-        "edges": EDGES,
-        "seconds": round(seconds, 3),
-        "compared with": baseline,
-        "its seconds": round(baseline_seconds, 3),
-        "ratio": round(seconds / baseline_seconds, 2),
-    }
+    return {"parsing": rows}
 
 
 def _write(path: Path, form: Form, edges: int) -> None:
@@ -104,9 +88,3 @@ def _best(repeats: int, *runs: Callable[[], None]) -> list[float]:
             run()
             best[at] = min(best[at], time.perf_counter() - started)
     return best
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as directory:
-        for row in measure(Path(directory)):
-            print(", ".join(f"{column}: {value}" for column, value in row.items()))

@@ -23,7 +23,7 @@ def create_api(folder: Path) -> FastAPI:
         folder / "bare.sqlite", isolation_level=None, check_same_thread=False
     )
     database.executescript(
-        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; CREATE TABLE IF NOT EXISTS log (body)"
+        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; CREATE TABLE IF NOT EXISTS log (x)"
     )
 
     @api.get("/empty", response_model=None)

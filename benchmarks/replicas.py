@@ -25,14 +25,18 @@ def measure(bench: Bench) -> Tables:
         started = time.perf_counter()
         with Server(folders[0], *file_flags(corpus.files), **settings) as first:
             row: Row = {"import and first start s": time.perf_counter() - started}
-            row["database MB a million edges"] = _database_bytes(url) / len(corpus.facts.edges.first)
+            row["database MB a million edges"] = _database_bytes(url) / len(
+                corpus.facts.edges.first
+            )
             started = time.perf_counter()
             with Server(folders[1], **settings) as second:
                 row["new replica's start s"] = time.perf_counter() - started
                 row |= _throughput(bench, corpus, second) | _lag(corpus, first, second)
     for folder in folders:
         shutil.rmtree(folder)
-    return {"replicas": [{"what": what, "measured": value} for what, value in progress(row).items()]}
+    return {
+        "replicas": [{"what": what, "measured": value} for what, value in progress(row).items()]
+    }
 
 
 def _database_bytes(url: str) -> int:
@@ -45,7 +49,9 @@ def _throughput(bench: Bench, corpus: ServedCorpus, replica: Server) -> Row:
     requests = corpus.reach_requests(20_000)
     with corpus.serve() as embedded:
         ports = replica.port, embedded.port
-        rates = np.array([[requests_a_second(p, requests, bench.work) for p in ports] for _ in range(9)])
+        rates = np.array(
+            [[requests_a_second(p, requests, bench.work) for p in ports] for _ in range(9)]
+        )
     return {"reads a second ÷ the embedded store's": float(np.median(rates[:, 0] / rates[:, 1]))}
 
 
@@ -61,7 +67,10 @@ def _lag(corpus: ServedCorpus, first: Server, second: Server) -> Row:
         require(hidden, "some documents are not public")
         for turn, document in enumerate(hidden[:_WRITES]):
             grant = {"op": "grant", "document": document, "principal": f"user:new{turn}"}
-            check, started = get("/v1/check", user=f"new{turn}", document=document), time.perf_counter()
+            check, started = (
+                get("/v1/check", user=f"new{turn}", document=document),
+                time.perf_counter(),
+            )
             writer.send(post("/v1/changes", changes=[grant]))
             eventually(lambda: reader.json(check)["allowed"], 30, 0.0002)  # noqa: B023
             lags.append(1000 * (time.perf_counter() - started))

@@ -89,13 +89,17 @@ def _check_sample(server: Server, edges: Edges) -> None:
     anywhere = np.ones(edges.node_count, np.bool_)
     for source in rng.choice(edges.sources, 20):
         seen = search_from(graph, np.array([source]), anywhere)
-        targets = np.concatenate((rng.choice(np.flatnonzero(seen), 100), rng.choice(edges.targets, 100)))
+        targets = np.concatenate(
+            (rng.choice(np.flatnonzero(seen), 100), rng.choice(edges.targets, 100))
+        )
         pairs = np.stack((np.full(len(targets), source), targets)).astype(np.int32)
         body = {"pairs": pairs.T.astype(str).tolist()}
         answers = server.client.post("/v1/reach", json=body).json()["results"]
         require(answers == seen[targets].tolist(), "reach agrees with a search")
         answers = server.client.post("/v1/khop", json=body | {"k": 4}).json()["results"]
-        require(answers == bidirectional_search(graph, *pairs, 4).tolist(), "k-hop agrees")
+        require(
+            answers == bidirectional_search(graph, pairs[0], pairs[1], 4).tolist(), "k-hop agrees"
+        )
 
 
 def _worker_megabytes(server: Server) -> float:

@@ -39,7 +39,9 @@ class ServedCorpus:
 
     def documents(self, count: int) -> list[str]:
         names = self.facts.documents
-        drawn = (names[number].decode() for number in self.rng.integers(0, len(names), 2 * count + 9))
+        drawn = (
+            names[number].decode() for number in self.rng.integers(0, len(names), 2 * count + 9)
+        )
         return list(islice((name for name in drawn if name not in self.deleted), count))
 
     def users(self, count: int) -> list[str]:

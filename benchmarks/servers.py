@@ -56,9 +56,12 @@ class Server:
         arguments = ["serve", "--port", "0", "--data-dir", str(data_dir), *map(str, flags)]
         with self._output.open("wb") as log:
             self.process = subprocess.Popen(
-                [*command, *arguments], stdout=log, stderr=log, env=environment(**env),
+                [*command, *arguments],
+                stdout=log,
+                stderr=log,
+                env=environment(**env),
                 start_new_session=True,
-            )  # fmt: skip
+            )
         self.url, self.port = "", 0
         # A connection for each request, so that requests spread over the workers.
         limits = httpx.Limits(max_keepalive_connections=0)

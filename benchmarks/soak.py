@@ -19,7 +19,13 @@ from benchmarks.servers import environment
 def measure(bench: Bench) -> Tables:
     duration, data = max(int(300 * bench.scale), 20), bench.work / "soak-data"
     with ServedCorpus(bench, "open").serve_copy(data, "--rebuild-changes", 1000) as server:
-        command = [sys.executable, "-m", "locust", "-f", str(Path(__file__).with_name("locustfile.py"))]
+        command = [
+            sys.executable,
+            "-m",
+            "locust",
+            "-f",
+            str(Path(__file__).with_name("locustfile.py")),
+        ]
         command += ["--headless", "--only-summary", "-u", "20", "-r", "5", "-t", f"{duration}s"]
         command += ["-H", server.url, "--csv", str(bench.work / "locust")]
         worker, megabytes = psutil.Process(server.process.pid), []

@@ -21,7 +21,8 @@ WITH RECURSIVE principals (name) AS (
     SELECT %s::text COLLATE "C"
     UNION SELECT 'group:' || m.a FROM members m JOIN principals p ON m.b = p.name
 ), seen (name) AS (
-    (SELECT a FROM documents WHERE b = 'public' UNION SELECT a FROM grants JOIN principals ON b = name)
+    (SELECT a FROM documents WHERE b = 'public'
+     UNION SELECT a FROM grants JOIN principals ON b = name)
     UNION SELECT e.b FROM seen JOIN edges e ON e.a = name
         JOIN documents d ON d.a = e.b AND d.b = 'protected'
 )

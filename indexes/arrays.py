@@ -1,5 +1,6 @@
 """Array types, bit sets and the small searches that every kernel shares."""
 
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,6 +20,8 @@ Array = TypeVar("Array", bound=NDArray[Any])
 
 CACHE_LINE = 64
 LOW_HALF = 0xFFFFFFFF
+# In kernels: widens a number, before a shift or so that a callee is compiled for one type only.
+wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
 
 def frozen(array: Array) -> Array:

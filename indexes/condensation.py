@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.arrays import Ints, Longs, frozen
+from indexes.arrays import Ints, Longs, frozen, wide
 from indexes.compiling import kernel
 from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, degree, size_of
 from indexes.machine import prefetch
@@ -97,7 +97,7 @@ def _crossing_keys(graph: Graph, component: Ints) -> Longs:
     keys = np.empty(graph.neighbours.shape[1], np.int64)
     found = 0
     for node in range(size_of(graph)):
-        own = np.int64(component[node])
+        own = wide(component[node])
         for other in adjacent(graph, FORWARD, node):
             keys[found] = own << 32 | component[other]
             found += component[other] != own

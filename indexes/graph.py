@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from indexes.arrays import LOW_HALF, Flags, Ints, Longs, Numbers, frozen, pair_keys, scramble
 from indexes.compiling import kernel, lean_kernel, step, view_step
-from indexes.machine import borrow
+from indexes.machine import borrow, prefetch
 
 # Arrays that come in pairs are stacked, so that one piece of code serves both directions.
 FORWARD, BACKWARD = 0, 1
@@ -34,17 +34,20 @@ class Graph(NamedTuple):
 
     @classmethod
     def from_keys(cls, keys: Longs, node_count: int) -> "Graph":
-        """From the `pair_keys` of valid edges. It overwrites `keys`."""
-        if not _is_sorted(keys):
-            keys.sort()
-        keys = keys[: _drop_repeats(keys)]
+        """From the `pair_keys` of valid edges."""
         if len(keys) > MAX_SIZE:
             raise ValueError(f"a graph holds at most {MAX_SIZE:,} edges")
         offsets = np.zeros((2, node_count + 1), np.int32)
         neighbours = np.empty((2, len(keys)), np.int32)
-        _fill_and_flip(keys, offsets[FORWARD], neighbours[FORWARD])
-        keys.sort()
-        _fill_and_flip(keys, offsets[BACKWARD], neighbours[BACKWARD])
+        # Turning lists around sorts them, in linear time.
+        if _is_sorted(keys):
+            _group(keys, 32, offsets[FORWARD], neighbours[FORWARD])
+        else:
+            _group(keys, 0, offsets[BACKWARD], neighbours[BACKWARD])
+            _turn_around(offsets, neighbours, BACKWARD)
+        if (distinct := _drop_repeats(offsets[FORWARD], neighbours[FORWARD])) < len(keys):
+            neighbours = np.tile(neighbours[FORWARD, :distinct], (2, 1))
+        _turn_around(offsets, neighbours, FORWARD)
         return cls(frozen(offsets), frozen(neighbours))
 
     @property
@@ -140,25 +143,56 @@ def _is_sorted(keys: Longs) -> bool:
     return True
 
 
-@lean_kernel
-def _drop_repeats(keys: Longs) -> int:
-    kept = 0
-    for index in range(len(keys)):
-        if kept == 0 or keys[index] != keys[kept - 1]:
-            keys[kept] = keys[index]
-            kept += 1
-    return kept
-
-
-@lean_kernel
-def _fill_and_flip(keys: Longs, offsets: Ints, neighbours: Ints) -> None:
-    for edge in range(len(keys)):
-        node, other = keys[edge] >> 32, keys[edge] & LOW_HALF
-        offsets[node + 1] += 1
-        neighbours[edge] = other
-        keys[edge] = other << 32 | node
+@step
+def _counts_to_ends(offsets: Ints) -> None:
     for node in range(1, len(offsets)):
         offsets[node] += offsets[node - 1]
+
+
+@lean_kernel
+def _group(keys: Longs, shift: int, offsets: Ints, neighbours: Ints) -> None:
+    """Make lists for the half of the keys at `shift`, keeping their order."""
+    for key in keys:
+        offsets[np.uint64(key >> shift & LOW_HALF)] += 1
+    _counts_to_ends(offsets)
+    for edge in range(len(keys) - 1, -1, -1):
+        prefetch(offsets, keys[max(edge - 32, 0)] >> shift & LOW_HALF)
+        prefetch(neighbours, offsets[keys[max(edge - 16, 0)] >> shift & LOW_HALF])
+        node = np.uint64(keys[edge] >> shift & LOW_HALF)
+        offsets[node] -= 1
+        neighbours[offsets[node]] = keys[edge] >> (32 - shift)
+
+
+@lean_kernel
+def _turn_around(offsets: Ints, neighbours: Ints, side: int) -> None:
+    """Fill the other side from this one."""
+    given, ends, turned = neighbours[side], offsets[1 - side], neighbours[1 - side]
+    for node in range(len(ends)):
+        ends[node] = 0
+    for other in given:
+        ends[np.uint64(other)] += 1
+    _counts_to_ends(ends)
+    for node in range(len(ends) - 2, -1, -1):
+        for edge in range(offsets[side, node + 1] - 1, offsets[side, node] - 1, -1):
+            prefetch(ends, given[max(edge - 32, 0)])
+            prefetch(turned, ends[given[max(edge - 16, 0)]])
+            other = np.uint64(given[edge])
+            ends[other] -= 1
+            turned[ends[other]] = node
+
+
+@lean_kernel
+def _drop_repeats(offsets: Ints, neighbours: Ints) -> int:
+    kept = 0
+    for node in range(len(offsets) - 1):
+        start, previous = offsets[node], -1
+        offsets[node] = kept
+        for edge in range(start, offsets[node + 1]):
+            other = neighbours[kept] = neighbours[edge]
+            kept += other != previous
+            previous = other
+    offsets[-1] = kept
+    return kept
 
 
 @kernel

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.arrays import LOW_HALF, Bytes, Ints, Longs, frozen, scramble
+from indexes.arrays import LOW_HALF, Bytes, Ints, Longs, frozen, scramble, wide
 from indexes.compiling import kernel, lean_kernel, step
 from indexes.machine import load_word, prefetch
 
@@ -28,10 +28,10 @@ def _word(data: Bytes | bytes, start: int, stop: int) -> int:
     """Up to 8 bytes as a little-endian number. It reads backwards, never beyond `stop`."""
     end = min(start + 8, stop)
     if end >= 8:
-        return np.int64(load_word(data, end - 8) >> np.uint64(8 * (start + 8 - end)))
+        return wide(load_word(data, end - 8) >> np.uint64(8 * (start + 8 - end)))
     word = 0
     for index in range(start, end):
-        word |= np.int64(data[index]) << 8 * (index - start)
+        word |= wide(data[index]) << 8 * (index - start)
     return word
 
 

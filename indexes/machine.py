@@ -1,11 +1,14 @@
 """Processor operations that numba does not offer, as portable LLVM code. For kernels only."""
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic as _intrinsic
+
+intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = _intrinsic
 
 LANES = 8
 _I1, _I8, _I32, _I64 = (ir.IntType(bits) for bits in (1, 8, 32, 64))
@@ -141,7 +144,7 @@ def blocks_meet(
 
 @intrinsic
 def nibble_sum_within(typing: Any, words: Any, left: Any, right: Any, limit: Any) -> Any:
-    """Whether the 32 half-bytes at two flat indexes, added lane by lane, have a sum within `limit`."""
+    """Whether any pair among the 32 half-bytes at two flat indexes adds up to at most `limit`."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         first, second = (

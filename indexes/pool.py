@@ -6,7 +6,7 @@ begins with the amount used and, for each power, a chain of the stretches that l
 
 import numpy as np
 
-from indexes.arrays import LOW_HALF, Ints, Longs
+from indexes.arrays import LOW_HALF, Ints, Longs, wide
 from indexes.compiling import step
 from indexes.machine import trailing_zeros
 
@@ -33,13 +33,13 @@ def append_entry(pool: Ints, lists: Longs, index: int, entry: int) -> bool:
     if length == 0 or (length >= _SMALLEST and length & (length - 1) == 0):
         room = max(2 * length, _SMALLEST)
         power = trailing_zeros(room)
-        moved = np.int64(pool[power])
+        moved = wide(pool[power])
         if moved:
             pool[power] = pool[moved]
         elif pool[0] + room > len(pool):
             return False
         else:
-            moved = np.int64(pool[0])
+            moved = wide(pool[0])
             pool[0] += room
         for slot in range(length):
             pool[moved + slot] = pool[start + slot]

@@ -8,20 +8,34 @@ u or the parents of v, whichever are fewer. (Line 25 of the paper's Algorithm 3 
 u.) What the labels leave open for an edge is settled by one search, not one for each neighbour.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from indexes.arrays import Flags, Ints, Longs, lower_bound, pair_keys
+from indexes.arrays import (
+    Flags,
+    Ints,
+    Longs,
+    clear_words,
+    has_bit,
+    lower_bound,
+    pair_keys,
+    set_bit,
+    wide,
+)
 from indexes.budget import DEFAULT_MEMORY_BUDGET, OverBudgetError
 from indexes.compiling import kernel, lean_kernel, step
 from indexes.condensation import Condensation, condense
 from indexes.graph import BACKWARD, FORWARD, Graph, size_of
 from indexes.reach.bloom import Bloom, build_bloom, build_search, judge, search_between
-from indexes.scratch import NO, UNDECIDED, YES, Scratch
+from indexes.scratch import NO, UNDECIDED, UNLIMITED, YES, Scratch, spend
 
 METHODS = ("tr-o+", "tr-o", "tr-b")
+_TR_O_PLUS, _TR_O, _TR_B = range(3)
+_ONE_SIDED_WORK = 256
 _SAMPLE = 512
 _WORTH_REMOVING = 0.2
-_AFFORDABLE_WORK_PER_EDGE = 2000
+_AFFORDABLE_WORK_PER_EDGE = 500
 
 
 def transitive_reduction(
@@ -41,19 +55,29 @@ def transitive_reduction(
     return graph.keeping(_choose_input_edges(graph, condensed, needed))
 
 
+class _Edges(NamedTuple):
+    """The condensation's edges, each known by its place in the forward lists."""
+
+    bloom: Bloom
+    twin: Ints  # [side, place]: its place in the other side's lists
+    needed: Flags  # [side, place]
+
+
 def needed_edges(condensed: Condensation, method: str, budget: int) -> tuple[Flags, int]:
     """Which edges of the condensation are not redundant, and how many label tests that took."""
-    dag = condensed.dag
-    sources, targets = dag.edges()
+    dag, edges = condensed.dag, _prepare(condensed, budget)
     if method == "tr-o+":
-        order = _fewest_neighbours_first(dag, sources, targets)
+        order = _fewest_neighbours_first(edges)
     elif method == "tr-o":
         order = np.arange(dag.edge_count)
     else:
         member = np.empty(dag.node_count, np.int32)
         member[condensed.component] = np.arange(len(condensed.component))
-        order = np.argsort(pair_keys(member[sources], member[targets]))
-    return _test_edges(_labels(condensed, budget), sources, order, METHODS.index(method))
+        order = np.argsort(pair_keys(*(member[ends] for ends in dag.edges())))
+    tests = _remove_redundant(
+        edges, order, METHODS.index(method), Scratch.for_nodes(dag.node_count)
+    )
+    return edges.needed[FORWARD], tests
 
 
 def reduced_if_it_pays(condensed: Condensation, budget: int) -> Condensation:
@@ -62,74 +86,120 @@ def reduced_if_it_pays(condensed: Condensation, budget: int) -> Condensation:
     if dag.edge_count < 2 * dag.node_count or not dag.edge_count:
         return condensed
     sample = np.unique(np.linspace(0, dag.edge_count - 1, _SAMPLE).astype(np.int64))
-    scratch = Scratch.for_nodes(dag.node_count)
+    edges, scratch = _prepare(condensed, budget), Scratch.for_nodes(dag.node_count)
     scratch.allowance[0] = _AFFORDABLE_WORK_PER_EDGE * len(sample)
-    sources = dag.edges()[0]
-    bloom = _labels(condensed, budget)
-    needed = np.ones((2, dag.edge_count), np.bool_)
-    _remove_redundant(bloom, sources, sample, 0, needed, scratch)
-    if scratch.allowance[0] < 0 or needed[FORWARD, sample].mean() > 1 - _WORTH_REMOVING:
+    _remove_redundant(edges, sample, _TR_O_PLUS, scratch)
+    if scratch.allowance[0] < 0 or edges.needed[FORWARD, sample].mean() > 1 - _WORTH_REMOVING:
         return condensed
-    order = _fewest_neighbours_first(dag, sources, dag.neighbours[FORWARD])
-    return condensed._replace(dag=dag.keeping(_test_edges(bloom, sources, order, 0)[0]))
+    scratch.allowance[0] = UNLIMITED
+    _remove_redundant(edges, _fewest_neighbours_first(edges), _TR_O_PLUS, scratch)
+    return condensed._replace(dag=dag.keeping(edges.needed[FORWARD]))
 
 
-def _labels(condensed: Condensation, budget: int) -> Bloom:
+def _prepare(condensed: Condensation, budget: int) -> _Edges:
     try:
-        return build_bloom(condensed, budget)
+        bloom = build_bloom(condensed, budget)
     except OverBudgetError:
-        return build_search(condensed)
+        bloom = build_search(condensed)
+    return _Edges(bloom, _twins(condensed.dag), np.ones((2, condensed.dag.edge_count), np.bool_))
 
 
-def _fewest_neighbours_first(dag: Graph, sources: Ints, targets: Ints) -> Longs:
-    """Each edge goes with whichever end has fewer on that side; ends go by that number."""
-    fewer = np.minimum(dag.degrees(FORWARD)[sources], dag.degrees(BACKWARD)[targets])
-    # Among equals, short edges first: that is each end's neighbours in topological order.
-    return np.argsort(pair_keys(fewer, targets - sources))
+@kernel
+def _twins(dag: Graph) -> Ints:
+    twin, place = np.empty(dag.neighbours.shape, np.int32), dag.offsets[BACKWARD].copy()
+    for edge, target in enumerate(dag.neighbours[FORWARD]):
+        twin[FORWARD, edge], twin[BACKWARD, place[target]] = place[target], edge
+        place[target] += 1
+    return twin
 
 
-def _test_edges(bloom: Bloom, sources: Ints, order: Longs, method: int) -> tuple[Flags, int]:
-    needed = np.ones((2, len(sources)), np.bool_)
-    scratch = Scratch.for_nodes(bloom.condensed.dag.node_count)
-    tests = _remove_redundant(bloom, sources, order, method, needed, scratch)
-    return needed[FORWARD], tests
+def _fewest_neighbours_first(edges: _Edges) -> Longs:
+    degrees = np.diff(edges.bloom.condensed.dag.offsets).ravel()
+    # 16 bits make it a radix sort.
+    return _queue_edges(
+        edges, np.argsort(np.minimum(degrees, 65535).astype(np.uint16), kind="stable")
+    )
+
+
+@kernel
+def _queue_edges(edges: _Edges, halves: Longs) -> Longs:
+    """Each half of a node, its children or its parents, queues its edges nearest first."""
+    dag = edges.bloom.condensed.dag
+    order, queued = np.empty(edges.twin.shape[1], np.int64), np.zeros(edges.twin.shape[1], np.bool_)
+    count = 0
+    for half in halves:
+        side = wide(half >= size_of(dag))
+        node = half - side * size_of(dag)
+        start, stop = dag.offsets[side, node], dag.offsets[side, node + 1]
+        for turn in range(stop - start):
+            edge = edges.twin[BACKWARD, stop - 1 - turn] if side else start + turn
+            if not queued[edge]:
+                queued[edge], order[count] = True, edge
+                count += 1
+    return order
 
 
 @step
-def _edge_to(dag: Graph, side: int, node: int, other: int) -> int:
-    offsets = dag.offsets[side]
-    return lower_bound(dag.neighbours[side], offsets[node], offsets[node + 1], other)
+def _ask_labels(
+    edges: _Edges, side: int, start: int, stop: int, far_end: int, scratch: Scratch, tail: int
+) -> tuple[int, int, int]:
+    """Ask whether some neighbours lead to `far_end`, and queue those that may.
+
+    Returns YES or NO, the queue's new tail, and the number of tests.
+    """
+    bloom, tests = edges.bloom, 0
+    for place in range(start, stop):
+        other = bloom.condensed.dag.neighbours[side, np.uint64(place)]
+        if edges.needed[side, np.uint64(place)] and not has_bit(scratch.seen[FORWARD], other):
+            tests += 1
+            source, target = (far_end, wide(other)) if side else (wide(other), far_end)
+            verdict = judge(bloom, source, target)
+            if verdict == YES:
+                return YES, tail, tests
+            if verdict == UNDECIDED:
+                set_bit(scratch.seen[FORWARD], other)
+                scratch.queue[FORWARD, tail] = other
+                tail += 1
+    return NO, tail, tests
 
 
 @lean_kernel
-def _remove_redundant(
-    bloom: Bloom, sources: Ints, order: Longs, method: int, needed: Flags, scratch: Scratch
-) -> int:
-    dag = bloom.condensed.dag
-    tests = 0
+def _remove_redundant(edges: _Edges, order: Longs, method: int, scratch: Scratch) -> int:
+    dag = edges.bloom.condensed.dag
+    total = 0
     for edge in order:
-        source, target = np.int64(sources[edge]), np.int64(dag.neighbours[FORWARD, edge])
-        mirror = _edge_to(dag, BACKWARD, target, source)
-        side, start = FORWARD, np.int64(dag.offsets[FORWARD, source])
-        stop = np.int64(dag.offsets[FORWARD, source + 1]) if method == 2 else edge
-        if method == 0 and dag.offsets[BACKWARD, target + 1] - mirror - 1 < stop - start:
-            side, start, stop = BACKWARD, mirror + 1, np.int64(dag.offsets[BACKWARD, target + 1])
-        verdict = NO
-        for slot in range(start, stop):
-            other = dag.neighbours[side, slot]
-            if not needed[side, slot] or other == target:
-                continue
-            tests += 1
-            answer = judge(bloom, other, target) if side == FORWARD else judge(bloom, source, other)
-            if answer != NO:
-                verdict = answer
-            if answer == YES:
-                break
+        twin = wide(edges.twin[FORWARD, edge])
+        source, target = wide(dag.neighbours[BACKWARD, twin]), wide(dag.neighbours[FORWARD, edge])
+        side, start, stop, far_end = FORWARD, wide(dag.offsets[FORWARD, source]), edge, target
+        if method == _TR_O_PLUS and dag.offsets[BACKWARD, target + 1] - twin - 1 < stop - start:
+            side, start, far_end = BACKWARD, twin + 1, source
+            stop = wide(dag.offsets[BACKWARD, target + 1])
+        if method == _TR_B:
+            total += _ask_labels(
+                edges, side, edge + 1, dag.offsets[side, source + 1], target, scratch, 0
+            )[2]
+        if start == stop:
+            continue
+        verdict, tail, tests = _ask_labels(edges, side, start, stop, far_end, scratch, 0)
+        total += tests
+        # The labels' own search, on from the neighbours that they left open. If that runs long,
+        # a search from both ends does better.
+        head, patience = 0, _ONE_SIDED_WORK
+        while verdict == NO and head < tail:
+            node = scratch.queue[FORWARD, head]
+            head += 1
+            start, stop = wide(dag.offsets[side, node]), wide(dag.offsets[side, node + 1])
+            patience -= stop - start
+            if patience < 0 or not spend(scratch, stop - start):
+                verdict = UNDECIDED
+            else:
+                verdict, tail, _ = _ask_labels(edges, side, start, stop, far_end, scratch, tail)
+        clear_words(scratch.seen[FORWARD], scratch.queue[FORWARD], 0, tail)
         if verdict == UNDECIDED:
-            verdict = search_between(bloom, source, target, False, scratch)
+            verdict = search_between(edges.bloom, source, target, False, scratch)
         if verdict == YES:
-            needed[FORWARD, edge] = needed[BACKWARD, mirror] = False
-    return tests
+            edges.needed[FORWARD, edge] = edges.needed[BACKWARD, twin] = False
+    return total
 
 
 def _choose_input_edges(graph: Graph, condensed: Condensation, needed: Flags) -> Flags:
@@ -142,12 +212,14 @@ def _choose_input_edges(graph: Graph, condensed: Condensation, needed: Flags) ->
 
 @lean_kernel
 def _keep_one_for_each(graph: Graph, condensed: Condensation, needed: Flags, kept: Flags) -> None:
+    dag = condensed.dag
     for node in range(size_of(graph)):
         own = condensed.component[node]
         for edge in range(graph.offsets[FORWARD, node], graph.offsets[FORWARD, node + 1]):
             other = condensed.component[graph.neighbours[FORWARD, edge]]
             if other != own:
-                crossing = _edge_to(condensed.dag, FORWARD, own, other)
+                start, stop = dag.offsets[FORWARD, own], dag.offsets[FORWARD, own + 1]
+                crossing = lower_bound(dag.neighbours[FORWARD], start, stop, other)
                 kept[edge], needed[crossing] = needed[crossing], False
 
 

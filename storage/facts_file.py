@@ -1,6 +1,9 @@
 """Facts on disk. These array names and meanings are the stable part of the data format."""
 
 from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
 
 from storage.array_file import map_arrays, write_arrays
 from storage.errors import DamagedError
@@ -10,7 +13,7 @@ from storage.names import Names
 
 
 def write_facts(path: Path, facts: Facts, position: Position) -> None:
-    arrays = {
+    arrays: dict[str, NDArray[Any]] = {
         "documents.offsets": facts.documents.offsets,
         "documents.text": facts.documents.text,
         "visibility": facts.visibility,

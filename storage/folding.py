@@ -108,10 +108,13 @@ def _edit_names(names: Names, dropped: list[int], added: list[str]) -> tuple[Nam
 
 
 def _edit_pairs(
-    pairs: Pairs, first_moved: Numbers, second_moved: Numbers,
-    exists: Mapping[tuple[str, str], bool], first_number: Callable[[str], int],
+    pairs: Pairs,
+    first_moved: Numbers,
+    second_moved: Numbers,
+    exists: Mapping[tuple[str, str], bool],
+    first_number: Callable[[str], int],
     second_number: Callable[[str], int],
-) -> Pairs:  # fmt: skip
+) -> Pairs:
     keys = pair_keys(first_moved[pairs.first], second_moved[pairs.second])
     # A pair with a -1 in it has a negative key. The rest are still sorted.
     keys = keys[keys >= 0]

@@ -1,6 +1,7 @@
 """What reachd should answer, worked out from sets in the most obvious way."""
 
 import csv
+import itertools
 import random
 
 from tests.graphs import distances_from
@@ -66,13 +67,13 @@ class Oracle:
         if via == ["everyone"]:
             rooted = self.documents[path[0]] == "public"
         else:
-            joined = all((b[6:], a) in self.members for a, b in zip(via, via[1:], strict=False))
+            joined = all((b[6:], a) in self.members for a, b in itertools.pairwise(via))
             rooted = via[0] == f"user:{user}" and joined and (path[0], via[-1]) in self.grants
         protected = all(self.documents[d] == "protected" for d in path[1:])
         return rooted and protected and self.links(path) and path[-1] == document
 
     def links(self, path):
-        return self.edges.issuperset(zip(path, path[1:], strict=False))
+        return self.edges.issuperset(itertools.pairwise(path))
 
     def write_files(self, folder):
         """Returns the settings that name them."""

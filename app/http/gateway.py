@@ -36,9 +36,12 @@ _LONGEST_LOGGED = 200
 
 class Gateway:
     def __init__(
-        self, service: Service, endpoints: dict[str, dict[str, Endpoint]], pages: ASGIApp,
+        self,
+        service: Service,
+        endpoints: dict[str, dict[str, Endpoint]],
+        pages: ASGIApp,
         page_paths: frozenset[str],
-    ) -> None:  # fmt: skip
+    ) -> None:
         self._service = service
         self._settings = service.settings
         self._endpoints = endpoints

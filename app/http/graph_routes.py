@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 import orjson
 from fastapi import Query
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from app.http.fields import Answer, BodyRead, Id, Pairs, Read, Viewer
 from app.http.guard import READ
@@ -18,7 +18,7 @@ from indexes.scratch import UNLIMITED, Scratch
 
 router = router_for(READ, "graph", 422)
 _LONGEST_INLINE_BATCH = 2 * 16_384
-_EXAMPLE_PAIRS = [["home", "handbook/holidays"], ["handbook/holidays", "finance/budget"]]
+_EXAMPLE_PAIRS: Any = [["home", "handbook/holidays"], ["handbook/holidays", "finance/budget"]]
 
 
 class PairQuery(Read):
@@ -32,14 +32,14 @@ class HopQuery(PairQuery):
 
 
 class PairBatch(BodyRead):
-    model_config = {"json_schema_extra": {"examples": [{"pairs": _EXAMPLE_PAIRS}]}}  # noqa: RUF012
+    model_config = ConfigDict(json_schema_extra={"examples": [{"pairs": _EXAMPLE_PAIRS}]})
 
     pairs: Pairs
     user: Viewer = None
 
 
 class HopBatch(PairBatch):
-    model_config = {"json_schema_extra": {"examples": [{"pairs": _EXAMPLE_PAIRS, "k": 2}]}}  # noqa: RUF012
+    model_config = ConfigDict(json_schema_extra={"examples": [{"pairs": _EXAMPLE_PAIRS, "k": 2}]})
 
     k: int = Field(ge=0)
 

@@ -53,9 +53,13 @@ def endpoints_of(routers: Iterable[APIRouter]) -> dict[str, dict[str, Endpoint]]
                 raise TypeError(f"{route} is not an API route")
             hints = get_type_hints(route.endpoint)
             endpoint = Endpoint(
-                route.path, role, route.endpoint, hints.get("query"), hints.get("body"),
+                route.path,
+                role,
+                route.endpoint,
+                hints.get("query"),
+                hints.get("body"),
                 route.path.startswith("/access/"),
-            )  # fmt: skip
+            )
             methods = {*(route.methods or ())} | (
                 {"HEAD"} if "GET" in (route.methods or ()) else set()
             )

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from indexes.arrays import Bytes, Flags, Numbers, frozen
 from indexes.batches import answer_batch
-from indexes.budget import DEFAULT_MEMORY_BUDGET, OverBudgetError
+from indexes.budget import DEFAULT_MEMORY_BUDGET
 from indexes.condensation import condense
 from indexes.graph import Graph
 from indexes.hops.kreach import MOST_H, KReach, build_kreach, query_kreach
@@ -97,10 +97,14 @@ class HopIndex:
 
     @classmethod
     def restore(
-        cls, graph: Graph, reach: ReachIndex, arrays: NamedArrays, name: str,
+        cls,
+        graph: Graph,
+        reach: ReachIndex,
+        arrays: NamedArrays,
+        name: str,
         description: dict[str, Any],
-    ) -> "HopIndex":  # fmt: skip
-        tables = unpack(_METHODS[description["method"]][0], arrays, name)
+    ) -> "HopIndex":
+        tables: Any = unpack(_METHODS[description["method"]][0], arrays, name)
         return cls(graph, reach, tables, description)
 
     def query(self, sources: ArrayLike, targets: ArrayLike, k: int, *, threads: int = 1) -> Flags:
@@ -163,10 +167,10 @@ def _choose(graph: Graph, budget: int) -> tuple[str, Any]:
     size = graph.node_count + graph.edge_count
     limit = min(_MATRIX_BYTES, budget)
     if 21 * graph.node_count <= limit:
-        with suppress(OverBudgetError):
+        with suppress(MemoryError):
             return "matrix", build_matrix(graph, condense(graph), limit, _MATRIX_WORK * size)
-    with suppress(OverBudgetError):
+    with suppress(MemoryError):
         return "landmarks", build_landmarks(graph, budget)
-    with suppress(OverBudgetError):
+    with suppress(MemoryError):
         return "kreach-general", build_kreach(graph, 1, None, budget, _KREACH_WORK * size)
     return "search", NoIndex()

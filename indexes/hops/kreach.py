@@ -24,6 +24,7 @@ from indexes.arrays import (
     has_bit,
     lower_bound,
     set_bit,
+    wide,
 )
 from indexes.budget import OverBudgetError, over_budget, require
 from indexes.compiling import kernel, lean_kernel, step
@@ -84,7 +85,7 @@ def _sample_rows(
     samples = min(_SAMPLES, len(cover))
     length = effort = 0
     for sample in range(samples):
-        centre = np.int64(cover[(2 * sample + 1) * len(cover) // (2 * samples)])
+        centre = wide(cover[(2 * sample + 1) * len(cover) // (2 * samples)])
         count, work = fill_ball(graph, FORWARD, centre, horizon, nothing, ball)
         entries = 0
         for node in ball[0, 1:count]:
@@ -97,15 +98,21 @@ def _sample_rows(
 
 @kernel
 def _fill_rows(
-    graph: Graph, cover: Ints, slot: Ints, floor: int, horizon: int, bits: int, packed_length: int,
+    graph: Graph,
+    cover: Ints,
+    slot: Ints,
+    floor: int,
+    horizon: int,
+    bits: int,
+    packed_length: int,
     rows: Ints,
-) -> tuple[Longs, bool]:  # fmt: skip
+) -> tuple[Longs, bool]:
     ball, nothing = new_ball(size_of(graph)), np.zeros(0, np.bool_)
     starts = np.zeros(len(cover) + 1, np.int64)
     entries = np.empty(len(cover), np.int32)
     complete = True
     for row in range(len(cover)):
-        count, _ = fill_ball(graph, FORWARD, np.int64(cover[row]), horizon, nothing, ball)
+        count, _ = fill_ball(graph, FORWARD, wide(cover[row]), horizon, nothing, ball)
         complete &= ball[1, ball[0, count - 1]] < horizon
         length = 0
         for node in ball[0, 1:count]:
@@ -191,13 +198,18 @@ def _join(index: KReach, target: int, k: int, scratch: Scratch, ends: Longs) -> 
 
 @kernel
 def query_kreach(
-    index: KReach, graph: Graph, sources: Numbers, targets: Numbers, k: int, answers: Bytes,
+    index: KReach,
+    graph: Graph,
+    sources: Numbers,
+    targets: Numbers,
+    k: int,
+    answers: Bytes,
     scratch: Scratch,
-) -> int:  # fmt: skip
+) -> int:
     ends = np.empty((2, MOST_H + 1), np.int64)
     undecided = 0
     for pair in range(len(sources)):
-        source, target = np.int64(sources[pair]), np.int64(targets[pair])
+        source, target = wide(sources[pair]), wide(targets[pair])
         for side in range(2):
             _walk_to_cover(index, graph, side, target if side else source, scratch, ends[side])
         answer = _join(index, target, min(k, FAR), scratch, ends)

@@ -15,9 +15,9 @@ import numpy as np
 
 from indexes.arrays import (
     Bits,
+    Bytes,
     Ints,
     Longs,
-    Bytes,
     Numbers,
     aligned_zeros,
     frozen,
@@ -114,9 +114,14 @@ def _overlap(ahead: Longs, behind: Longs, first: int, end: int) -> bool:
 
 @lean_kernel
 def query_landmarks(
-    landmarks: Landmarks, graph: Graph, sources: Numbers, targets: Numbers, k: int, answers: Bytes,
+    landmarks: Landmarks,
+    graph: Graph,
+    sources: Numbers,
+    targets: Numbers,
+    k: int,
+    answers: Bytes,
     scratch: Scratch,
-) -> int:  # fmt: skip
+) -> int:
     records, backward = landmarks.records, 8 * size_of(graph)
     limit, undecided = min(k, DEEPEST), 0
     for pair in range(len(sources)):

@@ -90,9 +90,14 @@ def _fill_cells(
 
 @kernel
 def query_matrix(
-    matrix: Matrix, graph: Graph, sources: Numbers, targets: Numbers, k: int, answers: Bytes,
+    matrix: Matrix,
+    graph: Graph,
+    sources: Numbers,
+    targets: Numbers,
+    k: int,
+    answers: Bytes,
     scratch: Scratch,
-) -> int:  # fmt: skip
+) -> int:
     places = np.empty(_BLOCK, np.uint64)
     limit, undecided = min(k, _TOO_FAR - 1), 0
     for start in range(0, len(sources), _BLOCK):

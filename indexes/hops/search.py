@@ -18,9 +18,14 @@ class NoIndex(NamedTuple):
 
 
 def query_nothing(
-    tables: NoIndex, graph: Graph, sources: Numbers, targets: Numbers, k: int, answers: Bytes,
+    tables: NoIndex,
+    graph: Graph,
+    sources: Numbers,
+    targets: Numbers,
+    k: int,
+    answers: Bytes,
     scratch: Scratch,
-) -> int:  # fmt: skip
+) -> int:
     answers[:] = UNDECIDED
     return len(answers)
 
@@ -94,9 +99,14 @@ def _within(graph: Graph, avoided: Bits, source: int, target: int, k: int, scrat
 
 @lean_kernel
 def search_pairs(
-    graph: Graph, avoided: Bits, sources: Numbers, targets: Numbers, k: int, answers: Bytes,
+    graph: Graph,
+    avoided: Bits,
+    sources: Numbers,
+    targets: Numbers,
+    k: int,
+    answers: Bytes,
     scratch: Scratch,
-) -> None:  # fmt: skip
+) -> None:
     """Settle every pair whose answer is not NO. `avoided`, if not empty, is on no short path."""
     last = len(sources) - 1
     for pair in range(len(sources)):

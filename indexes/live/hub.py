@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.arrays import Bits, Ints, clear_words, frozen, to_bits
+from indexes.arrays import Bits, Ints, clear_words, frozen, to_bits, wide
 from indexes.compiling import lean_kernel, step
 from indexes.graph import BACKWARD, FORWARD, Graph
 from indexes.live.patch import Patch, follow, is_removed, stored_degree, visit
@@ -41,7 +41,7 @@ def build_hub(graph: Graph, component: Ints) -> Hub:
 def _path_is_whole(patch: Patch, hub: Hub, side: int, node: int, scratch: Scratch) -> bool:
     nearer = hub.nearer[1 - side]
     for _ in range(_LONGEST_PATH):
-        following = np.int64(nearer[node])
+        following = wide(nearer[node])
         if following == node:
             return True
         if following < 0 or is_removed(patch, side, node, following) or not spend(scratch, 1):
@@ -58,7 +58,7 @@ def joins_hub(
     seen, queue = scratch.seen[side], scratch.queue[side]
     head, tail, joined = 0, visit(start, seen, queue, 0), False
     while head < min(tail, _DETOURS) and not joined:
-        node = np.int64(queue[head])
+        node = wide(queue[head])
         head += 1
         joined = node < hub.nearer.shape[1] and _path_is_whole(patch, hub, side, node, scratch)
         if not joined and stored_degree(graph, side, node) <= _LONGEST_PATH:

@@ -132,9 +132,15 @@ class LiveGraph:
         return answers
 
     def _settle(
-        self, sources: Ints, targets: Ints, k: int, patience: int, answers: Bytes, sight: Sight,
+        self,
+        sources: Ints,
+        targets: Ints,
+        k: int,
+        patience: int,
+        answers: Bytes,
+        sight: Sight,
         scratch: Scratch,
-    ) -> int:  # fmt: skip
+    ) -> int:
         return settle_pairs(
             self.graph, self.patch, self.hub, sight, sources, targets, k, patience, answers, scratch
         )
@@ -168,8 +174,8 @@ class LiveGraph:
             scratch.allowance[0] -= len(keys)
             _check_allowance(scratch)
             one = np.full(len(keys) + 1, waiting[side].pop(), np.int32)
-            pairs = (one, ends[BACKWARD]) if side == FORWARD else (ends[FORWARD], one)
-            joined = self._as_stored(*pairs, UNLIMITED, scratch) != NO
+            sources, targets = (ends[FORWARD], one) if side else (one, ends[BACKWARD])
+            joined = self._as_stored(sources, targets, UNLIMITED, scratch) != NO
             if (joined & known[1 - side]).any():
                 return True
             waiting[side].extend(ends[side, joined & ~known[side]].tolist())

@@ -18,6 +18,7 @@ from indexes.arrays import (
     has_bit,
     lower_bound,
     set_bit,
+    wide,
     word_count,
 )
 from indexes.compiling import kernel, lean_kernel, step
@@ -93,7 +94,7 @@ def _find_and_touch(graph: Graph, patch: Patch, keys: Longs) -> Flags:
 def is_removed(patch: Patch, side: int, node: int, other: int) -> bool:
     if not has_bit(patch.touched[side], node):
         return False
-    keys, key = patch.removed[side], np.int64(node) << 32 | other
+    keys, key = patch.removed[side], wide(node) << 32 | other
     place = lower_bound(keys, 0, len(keys), key)
     return place < len(keys) and keys[place] == key
 
@@ -119,7 +120,7 @@ def follow(
 ) -> int:
     """Visit a node's current neighbours."""
     if node >= size_of(graph) or has_bit(patch.touched[side], node):
-        return _follow_patched(graph, patch, side, np.int64(node), seen, queue, tail)
+        return _follow_patched(graph, patch, side, wide(node), seen, queue, tail)
     for other in adjacent(graph, side, node):
         tail = visit(other, seen, queue, tail)
     return tail

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from indexes.arrays import Bytes, Ints, clear_words, has_bit
+from indexes.arrays import Bytes, Ints, clear_words, has_bit, wide
 from indexes.compiling import kernel, lean_kernel, step
 from indexes.graph import BACKWARD, FORWARD, Graph
 from indexes.live.hub import Hub, joins_hub
@@ -13,9 +13,15 @@ from indexes.visibility.sight import Sight, sees
 
 @step
 def _advance(
-    graph: Graph, patch: Patch, sight: Sight, side: int, head: int, tail: int, parents: Ints,
+    graph: Graph,
+    patch: Patch,
+    sight: Sight,
+    side: int,
+    head: int,
+    tail: int,
+    parents: Ints,
     scratch: Scratch,
-) -> tuple[int, int, int]:  # fmt: skip
+) -> tuple[int, int, int]:
     """One hop on one side: the node where the sides met or -1, the tail, the next hop's cost."""
     queue, end, cost = scratch.queue[side], tail, 0
     for slot in range(head, tail):
@@ -36,9 +42,16 @@ def _advance(
 
 @lean_kernel
 def _meet(
-    graph: Graph, patch: Patch, sight: Sight, source: int, target: int, k: int, patience: int,
-    parents: Ints, scratch: Scratch,
-) -> tuple[int, int]:  # fmt: skip
+    graph: Graph,
+    patch: Patch,
+    sight: Sight,
+    source: int,
+    target: int,
+    k: int,
+    patience: int,
+    parents: Ints,
+    scratch: Scratch,
+) -> tuple[int, int]:
     """Breadth-first from both ends, which must be seen. The answer, and where the sides met."""
     seen, queue = scratch.seen, scratch.queue
     ahead = visit(source, seen[FORWARD], queue[FORWARD], 0)
@@ -67,9 +80,17 @@ def _meet(
 
 @kernel
 def settle_pairs(
-    graph: Graph, patch: Patch, hub: Hub, sight: Sight, sources: Ints, targets: Ints, k: int,
-    patience: int, answers: Bytes, scratch: Scratch,
-) -> int:  # fmt: skip
+    graph: Graph,
+    patch: Patch,
+    hub: Hub,
+    sight: Sight,
+    sources: Ints,
+    targets: Ints,
+    k: int,
+    patience: int,
+    answers: Bytes,
+    scratch: Scratch,
+) -> int:
     """Search the UNDECIDED pairs, each for at most `patience` edges. Returns how many remain."""
     no_parents = np.empty((2, 0), np.int32)
     hub_can_prove = k == UNLIMITED and hub.nearer.shape[1] > 0 and not len(sight.bits)
@@ -77,7 +98,7 @@ def settle_pairs(
     for pair in range(len(sources)):
         if answers[pair] != UNDECIDED:
             continue
-        source, target = np.int64(sources[pair]), np.int64(targets[pair])
+        source, target = wide(sources[pair]), wide(targets[pair])
         proven = hub_can_prove
         for side in range(2):
             proven = proven and joins_hub(
@@ -98,9 +119,7 @@ def shortest_path(
 ) -> Ints:
     """Its nodes; none if there is no path, or if the allowance ran out."""
     parents = np.empty(scratch.queue.shape, np.int32)
-    _, meeting = _meet(
-        graph, patch, sight, source, target, k, np.int64(UNLIMITED), parents, scratch
-    )
+    _, meeting = _meet(graph, patch, sight, source, target, k, wide(UNLIMITED), parents, scratch)
     path = np.empty(scratch.queue.shape[1] if meeting >= 0 else 0, np.int32)
     length = 0
     for side in range(2 if meeting >= 0 else 0):

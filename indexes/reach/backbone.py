@@ -20,22 +20,30 @@ from indexes.walks import FAR, empty_ball, fill_ball, new_ball
 BACKBONES = ("fastcover", "setcover")
 
 
-def choose_backbone(dag: Graph, algorithm: str, epsilon: int, budget: int) -> Flags:
+def choose_backbone(
+    dag: Graph, algorithm: str, epsilon: int, budget: int, hub_degree: int = FAR
+) -> Flags:
+    ahead, behind = dag.degrees(FORWARD), dag.degrees(BACKWARD)
+    # Local walks stop at the backbone, so with the hubs in it they stay small.
+    hubs = np.maximum(ahead, behind) >= hub_degree
     if algorithm == "fastcover":
-        return _fast_cover(dag, dag.by_degree_product(), epsilon)
+        order = np.argsort(-ahead.astype(np.int64) * behind, kind="stable").astype(np.int32)
+        return _fast_cover(dag, order, epsilon, hubs)
     starts = _count_far_pairs(dag, epsilon, budget // 4)
     if starts[-1] < 0:
         raise over_budget("the pairs for the set-cover backbone", budget)
-    return _set_cover(dag, epsilon, starts)
+    return _set_cover(dag, epsilon, starts) | hubs
 
 
 @kernel
-def _fast_cover(dag: Graph, order: Ints, epsilon: int) -> Flags:
-    chosen = np.zeros(size_of(dag), np.bool_)
+def _fast_cover(dag: Graph, order: Ints, epsilon: int, hubs: Flags) -> Flags:
+    chosen = hubs.copy()
     ball = new_ball(size_of(dag))
     near = np.zeros(size_of(dag), np.bool_)
     queue = np.empty(size_of(dag), np.int32)
     for node in order:
+        if chosen[node]:
+            continue
         # Any uncovered pair also has a shortest path that avoids the backbone.
         count, _ = fill_ball(dag, FORWARD, node, epsilon, chosen, ball)
         exposed = False

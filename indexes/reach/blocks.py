@@ -14,7 +14,7 @@ _AHEAD = 32
 def order_block(
     component: Ints, sources: Numbers, targets: Numbers, start: int, answers: Bytes, pending: Longs
 ) -> int:
-    """Write the undecided pairs to `pending` as pair, source and target component, and count them."""
+    """List the undecided in `pending`, as pair and both components. Returns their count."""
     count = 0
     for pair in range(start, min(start + BLOCK, len(sources))):
         coming = np.uint64(min(pair + _AHEAD, len(sources) - 1))

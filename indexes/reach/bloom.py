@@ -12,7 +12,6 @@ import numpy as np
 
 from indexes.arrays import (
     Bytes,
-    Ints,
     Longs,
     Numbers,
     aligned_zeros,
@@ -20,6 +19,7 @@ from indexes.arrays import (
     has_bit,
     scramble,
     set_bit,
+    wide,
 )
 from indexes.budget import require
 from indexes.compiling import lean_kernel, step
@@ -99,13 +99,13 @@ def search_between(bloom: Bloom, source: int, target: int, direct: bool, scratch
         side = BACKWARD if behind < ahead or heaps[BACKWARD, 0] == ~target else FORWARD
         heap = heaps[side]
         if side == FORWARD:
-            node = np.int64(heap_pop(heap, ahead))
+            node = wide(heap_pop(heap, ahead))
             size, limit = ahead - 1, ~heaps[BACKWARD, 0]
             ahead_done -= 1
             heap[ahead_done] = node
             verdict = UNDECIDED if node == source else judge(bloom, node, target)
         else:
-            node = np.int64(~heap_pop(heap, behind))
+            node = wide(~heap_pop(heap, behind))
             size, limit = behind - 1, heaps[FORWARD, 0]
             behind_done -= 1
             heap[behind_done] = node
@@ -157,7 +157,7 @@ def query_bloom(
         prefetch(component, targets[far])
         prefetch(bloom.filters, width * component[sources[near]])
         prefetch(bloom.filters, width * component[targets[near]])
-        source, target = np.int64(component[sources[pair]]), np.int64(component[targets[pair]])
+        source, target = wide(component[sources[pair]]), wide(component[targets[pair]])
         answer = judge(bloom, source, target)
         if answer == UNDECIDED:
             answer = search_between(bloom, source, target, True, scratch)

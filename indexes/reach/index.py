@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from indexes.arrays import Bytes, Flags, Ints, Numbers
 from indexes.batches import answer_batch
-from indexes.budget import DEFAULT_MEMORY_BUDGET, OverBudgetError
+from indexes.budget import DEFAULT_MEMORY_BUDGET
 from indexes.condensation import Condensation, condense
 from indexes.graph import Graph
 from indexes.packing import NamedArrays, size_in_bytes, unpack
@@ -35,10 +35,11 @@ _METHODS: dict[str, tuple[type, Callable[..., None]]] = {
     "search": (Bloom, query_bloom),
 }
 
-# What `auto` accepts. The last three are per node and edge, which keeps its cost linear.
-_CLOSURE_BYTES = 16 * 2**20
-_INTERVAL_WORK = 2
-_LABEL_ENTRIES = 48
+# What `auto` accepts. Limits in proportion to the graph keep its cost linear.
+_SMALL_CLOSURE_BYTES = 16 * 2**20
+_CLOSURE_BYTES_PER_EDGE = 64
+_INTERVAL_WORK_PER_ITEM = 2
+_LABEL_ENTRIES_PER_NODE = 128
 _BACKBONE_SHARE = 0.3
 
 
@@ -117,9 +118,14 @@ class ReachIndex:
 
 class _Builder:
     def __init__(
-        self, condensed: Condensation, budget: int, backbone: str, epsilon: int, levels: int,
+        self,
+        condensed: Condensation,
+        budget: int,
+        backbone: str,
+        epsilon: int,
+        levels: int,
         hub_degree: int,
-    ) -> None:  # fmt: skip
+    ) -> None:
         self.condensed = condensed
         self.budget = budget
         self.scarab_options = (backbone, int(epsilon), levels, hub_degree)
@@ -141,17 +147,22 @@ class _Builder:
 
     def choose(self) -> tuple[str, Any]:
         """The fastest method that this graph's measured shape and the budget allow."""
-        size = self.condensed.dag.node_count + self.condensed.dag.edge_count
-        if closure_size(self.condensed) <= min(_CLOSURE_BYTES, self.budget):
+        dag, closure_bytes = self.condensed.dag, closure_size(self.condensed)
+        work = _INTERVAL_WORK_PER_ITEM * (dag.node_count + dag.edge_count)
+        entries = _LABEL_ENTRIES_PER_NODE * dag.node_count
+        with suppress(MemoryError):
+            if closure_bytes <= max(_SMALL_CLOSURE_BYTES, _CLOSURE_BYTES_PER_EDGE * dag.edge_count):
+                return "closure", self.build("closure")
+        with suppress(MemoryError):
+            return "intervals", build_intervals(self.condensed, self.budget, work)
+        with suppress(MemoryError):
+            return "labels", build_labels(self.condensed, self.budget, entries)
+        with suppress(MemoryError):
             return "closure", self.build("closure")
-        with suppress(OverBudgetError):
-            return "intervals", build_intervals(self.condensed, self.budget, _INTERVAL_WORK * size)
-        with suppress(OverBudgetError):
-            return "labels", build_labels(self.condensed, self.budget, _LABEL_ENTRIES * size)
         self._reduce()
-        with suppress(OverBudgetError):
-            return "scarab-labels", self._scarab("labels", _LABEL_ENTRIES * size, _BACKBONE_SHARE)
-        with suppress(OverBudgetError):
+        with suppress(MemoryError):
+            return "scarab-labels", self._scarab("labels", entries, _BACKBONE_SHARE)
+        with suppress(MemoryError):
             return "bfl", build_bloom(self.condensed, self.budget)
         return "search", build_search(self.condensed)
 

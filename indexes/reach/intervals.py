@@ -9,9 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.arrays import LOW_HALF, Bytes, Ints, Longs, Numbers, aligned_zeros, frozen, lower_bound
+from indexes.arrays import (
+    LOW_HALF,
+    Bytes,
+    Ints,
+    Longs,
+    Numbers,
+    aligned_zeros,
+    frozen,
+    lower_bound,
+    wide,
+)
 from indexes.budget import over_budget, require
-from indexes.compiling import kernel, lean_kernel, step
+from indexes.compiling import kernel, step
 from indexes.condensation import Condensation
 from indexes.graph import FORWARD, Graph, adjacent, size_of
 from indexes.machine import prefetch
@@ -55,7 +65,7 @@ def _merge_upward(dag: Graph, tree_end: Ints, rows: Ints, spans: Longs, work: in
             return -1
         if needed > len(gathered):
             gathered = np.empty(2 * needed, np.int64)
-        own_end = np.int64(tree_end[node])
+        own_end = wide(tree_end[node])
         count = _gather(dag, node, own_end, rows, spans, gathered)
         _sort(gathered, count)
         start = used
@@ -81,7 +91,7 @@ def _gather(dag: Graph, node: int, own_end: int, rows: Ints, spans: Longs, into:
     for child in adjacent(dag, FORWARD, node):
         if rows[child, _LAST] < own_end:
             continue
-        into[count] = np.int64(child) << 32 | rows[child, _OWN_END]
+        into[count] = wide(child) << 32 | rows[child, _OWN_END]
         count += 1
         for slot in range(rows[child, _START], rows[child, _STOP]):
             into[count] = spans[slot]

@@ -19,6 +19,7 @@ from indexes.arrays import (
     has_bit,
     scramble,
     set_bit,
+    wide,
 )
 from indexes.budget import over_budget, require
 from indexes.compiling import kernel, lean_kernel, step, view_step
@@ -88,7 +89,7 @@ def _start_records(dag: Graph, order: Ints, records: Longs) -> None:
                 records[side, node, HUBS] |= records[side, other, HUBS]
             # A walk writes the labels of one side and follows the edges of the other.
             offsets = dag.offsets[1 - side]
-            records[side, node, _EDGES] = np.int64(offsets[node]) << 32 | offsets[node + 1]
+            records[side, node, _EDGES] = wide(offsets[node]) << 32 | offsets[node + 1]
 
 
 @kernel
@@ -137,9 +138,16 @@ def _connected(pool: Ints, own: int, theirs: int, known: Bytes) -> bool:
 
 @lean_kernel
 def _walk(
-    dag: Graph, side: int, root: int, rank: int, records: Longs, pool: Ints, queue: Ints,
-    queued: Bits, known: Bytes,
-) -> int:  # fmt: skip
+    dag: Graph,
+    side: int,
+    root: int,
+    rank: int,
+    records: Longs,
+    pool: Ints,
+    queue: Ints,
+    queued: Bits,
+    known: Bytes,
+) -> int:
     """Label what `root` reaches on one side. Returns how many, or -1 when the pool is full."""
     own, theirs, neighbours = records[side], records[1 - side], dag.neighbours[side]
     hubs = own[root, HUBS]

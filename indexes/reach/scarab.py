@@ -9,9 +9,7 @@ interval closure, and OnlineSearch walks the backbone once. GRAIL intervals prun
 
 from typing import NamedTuple
 
-import numpy as np
-
-from indexes.arrays import Bytes, Flags, Ints, Longs, Numbers, clear_words, has_bit, set_bit
+from indexes.arrays import Bytes, Flags, Ints, Longs, Numbers, clear_words, has_bit, set_bit, wide
 from indexes.compiling import lean_kernel, step
 from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, degree
 from indexes.reach.grail import may_reach
@@ -104,8 +102,8 @@ def _reaches(scarab: Scarab, source: int, target: int, scratch: Scratch) -> int:
     queue[FORWARD, 0], queue[BACKWARD, 0] = source, target
     set_bit(seen[FORWARD], source)
     set_bit(seen[BACKWARD], target)
-    entries = exits = np.int64(0)
-    ahead = behind = np.int64(1)
+    entries = exits = wide(0)
+    ahead = behind = wide(1)
     answer = NO
     for _ in range(scarab.level_count):
         first = entries

@@ -43,9 +43,7 @@ def backbone_graph(dag: Graph, chosen: Flags, algorithm: str, epsilon: int, budg
 def build_level(
     dag: Graph, algorithm: str, epsilon: int, hub_degree: int, budget: int, largest_share: float
 ) -> Level:
-    chosen = choose_backbone(dag, algorithm, epsilon, budget)
-    # Local searches stop at the backbone, so with the hubs in it they stay small.
-    chosen |= np.maximum(dag.degrees(FORWARD), dag.degrees(BACKWARD)) >= hub_degree
+    chosen = choose_backbone(dag, algorithm, epsilon, budget, hub_degree)
     if chosen.sum() > largest_share * dag.node_count:
         raise OverBudgetError("the backbone is too large a share of the graph to help")
     backbone = backbone_graph(dag, chosen, algorithm, epsilon, budget)
@@ -60,9 +58,16 @@ def build_level(
 
 
 def build_scarab(
-    condensed: Condensation, top: str, algorithm: str, epsilon: int, least_levels: int,
-    hub_degree: int, budget: int, most_entries: int, largest_share: float,
-) -> tuple[Scarab, list[int]]:  # fmt: skip
+    condensed: Condensation,
+    top: str,
+    algorithm: str,
+    epsilon: int,
+    least_levels: int,
+    hub_degree: int,
+    budget: int,
+    most_entries: int,
+    largest_share: float,
+) -> tuple[Scarab, list[int]]:
     """The index, and how many nodes each backbone has."""
     levels: list[Level] = []
     current, left = condensed, budget - size_in_bytes(condensed)
@@ -84,9 +89,21 @@ def build_scarab(
     graph, in_backbone, starts, access = _stack(levels)
     top_start = graph.node_count - current.dag.node_count
     scarab = Scarab(
-        condensed.component, condensed.tree_end, condensed.last, graph, in_backbone, starts, access,
-        epsilon, len(levels), top_start, TOPS.index(top), grail, labels, intervals,
-    )  # fmt: skip
+        condensed.component,
+        condensed.tree_end,
+        condensed.last,
+        graph,
+        in_backbone,
+        starts,
+        access,
+        epsilon,
+        len(levels),
+        top_start,
+        TOPS.index(top),
+        grail,
+        labels,
+        intervals,
+    )
     return scarab, [level.backbone.dag.node_count for level in levels]
 
 
@@ -144,7 +161,7 @@ def _nearest(
 def _list_nearest(
     dag: Graph, side: int, chosen: Flags, as_edges: bool, radius: int, nodes: Ints
 ) -> Longs:
-    """The backbone nodes first met within `radius`: of backbone nodes if `as_edges`, else of all."""
+    """The backbone nodes first met within `radius` of each node; `as_edges`, of theirs only."""
     starts = np.zeros(size_of(dag) + 1, np.int64)
     ball = new_ball(size_of(dag))
     used = 0

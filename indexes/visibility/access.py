@@ -143,9 +143,13 @@ class Access:
     def visible_within(self, user: int, max_rounds: int, scratch: Scratch) -> Visible:
         roots = frozen(np.union1d(list_bits(self._public[0]), self._granted(user, scratch)))
         level, complete = bounded_search(
-            self.tables.graph, self.live.patch, self.tables.covers.seeds, roots,
-            min(max_rounds, self.node_count), self.node_count,
-        )  # fmt: skip
+            self.tables.graph,
+            self.live.patch,
+            self.tables.covers.seeds,
+            roots,
+            min(max_rounds, self.node_count),
+            self.node_count,
+        )
         rounds = max(int(level.max()) - 1, 0)
         return Visible(self._sight(to_bits(level > 0)), complete, len(roots), rounds)
 
@@ -156,7 +160,7 @@ class Access:
     def stored_documents(
         self, sight: Sight, total: int, among: range, start: int, limit: int
     ) -> tuple[int, Ints]:
-        """Of the `total` stored documents seen: how many are in a range, and its lowest from `start`."""
+        """Of `total` stored documents seen: how many are in a range, and the first from `start`."""
         stored = len(self.tables.position)
         scanned = len(among) if len(among) < stored else limit * stored // (total + 1)
         if 8 * total < scanned:

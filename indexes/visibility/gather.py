@@ -10,9 +10,7 @@ Invariant: a `seen` position is visible, and its links are followed before the e
 is seen, as is its whole subtree down to any cut, and needs no walking.
 """
 
-import numpy as np
-
-from indexes.arrays import LOW_HALF, Bits, Ints, Longs, has_bit, set_bit
+from indexes.arrays import LOW_HALF, Bits, Ints, Longs, has_bit, set_bit, wide
 from indexes.compiling import kernel, lean_kernel, step
 from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, size_of
 from indexes.live.patch import Patch, follow, is_removed, visit
@@ -47,11 +45,11 @@ def gather(
         tail = visit(root, seen, walk, tail)
     while expanded < tail:
         while examined < tail:
-            node = np.int64(walk[examined])
+            node = wide(walk[examined])
             examined += 1
             if node >= size_of(graph) or has_bit(covered, node):
                 continue
-            head = np.int64(covers.head[node])
+            head = wide(covers.head[node])
             if head >= 0 and not has_bit(voided[BROKEN], head) and not has_bit(covered, head):
                 tail = _take(graph, patch, covers, voided[CUT], head, seen, covered, queue, tail)
             if has_bit(covers.seeds, node) and not has_bit(covered, node):
@@ -83,12 +81,19 @@ def _part_of_word(word: int, start: int, stop: int) -> int:
 
 @lean_kernel
 def _take(
-    graph: Graph, patch: Patch, covers: Covers, cut: Bits, seed: int, seen: Bits, covered: Bits,
-    queue: Ints, tail: int,
-) -> int:  # fmt: skip
+    graph: Graph,
+    patch: Patch,
+    covers: Covers,
+    cut: Bits,
+    seed: int,
+    seen: Bits,
+    covered: Bits,
+    queue: Ints,
+    tail: int,
+) -> int:
     """Mark a certified seed's cover, and queue what it links to."""
     walk, runs = queue[0], queue[1]
-    end = np.int64(covers.end[seed])
+    end = wide(covers.end[seed])
     start, search_from, run_count, gained = seed, seed + 1, 0, 0
     while start < end:
         stop = _next_in_either(covered, cut, search_from, end)
@@ -99,12 +104,12 @@ def _take(
             for word in range(start >> 6, ((stop - 1) >> 6) + 1):
                 seen[word] |= _part_of_word(word, start, stop)
                 covered[word] |= _part_of_word(word, start, stop)
-        start = search_from = np.int64(covers.end[stop]) if stop < end else end
+        start = search_from = wide(covers.end[stop]) if stop < end else end
     # Links that stay inside the cover matter only if they enter a cut subtree. Either read them
     # all, or read only the links that leave and look back from the cut subtrees: whichever is less.
     looks_back = _cut_size(covers, cut, seed, end, gained // 2) <= gained // 2
     for run in range(0, run_count, 2):
-        start, stop = np.int64(runs[run]), np.int64(runs[run + 1])
+        start, stop = wide(runs[run]), wide(runs[run + 1])
         for word in range(start >> 6, ((stop - 1) >> 6) + 1):
             first, last = max(start, word << 6), min(stop, (word + 1) << 6)
             leaves = covers.link_span[word, 0] < seed or covers.link_span[word, 1] >= end
@@ -132,20 +137,26 @@ def _cut_size(covers: Covers, cut: Bits, seed: int, end: int, enough: int) -> in
         if start == end:
             break
         size += covers.end[start] - start
-        start = np.int64(covers.end[start])
+        start = wide(covers.end[start])
     return size
 
 
 @step
 def _look_back(
-    graph: Graph, patch: Patch, covers: Covers, cut: Bits, seed: int, seen: Bits, walk: Ints,
+    graph: Graph,
+    patch: Patch,
+    covers: Covers,
+    cut: Bits,
+    seed: int,
+    seen: Bits,
+    walk: Ints,
     tail: int,
-) -> int:  # fmt: skip
+) -> int:
     """Queue the documents under a cut that something visible still links to."""
-    end = np.int64(covers.end[seed])
+    end = wide(covers.end[seed])
     start = _next_in_either(cut, cut, seed + 1, end)
     while start < end:
-        stop = np.int64(covers.end[start])
+        stop = wide(covers.end[start])
         for node in range(start, stop):
             for parent in adjacent(graph, BACKWARD, node):
                 # Links from within the subtree are left to the walk, which can take seeds.

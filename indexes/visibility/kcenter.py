@@ -8,7 +8,7 @@
 
 import numpy as np
 
-from indexes.arrays import Flags, Ints, Longs, frozen, lower_bound, pair_keys
+from indexes.arrays import Flags, Ints, Longs, frozen, lower_bound, pair_keys, wide
 from indexes.compiling import kernel
 from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, size_of
 from indexes.walks import FAR
@@ -146,7 +146,7 @@ def _near_ancestors(graph: Graph, centers: Ints, hops: int, most: int) -> Longs:
                         break
                     if seen_for[other] != center:
                         seen_for[other], found[tail] = center, other
-                        keys[used] = np.int64(other) << 32 | center
+                        keys[used] = wide(other) << 32 | center
                         tail += 1
                         used += 1
     return keys[:used]

@@ -30,9 +30,14 @@ class Permissions(NamedTuple):
 
 
 def build_permissions(
-    links: Graph, protected: Flags, public: Flags, principal_count: int,
-    grants: tuple[Ints, Ints], members: tuple[Ints, Ints], options: SeedOptions,
-) -> tuple[Permissions, dict[str, Any]]:  # fmt: skip
+    links: Graph,
+    protected: Flags,
+    public: Flags,
+    principal_count: int,
+    grants: tuple[Ints, Ints],
+    members: tuple[Ints, Ints],
+    options: SeedOptions,
+) -> tuple[Permissions, dict[str, Any]]:
     """`grants` are documents and principals; `members` are groups and their members."""
     started = time.perf_counter()
     sources, targets = links.edges()

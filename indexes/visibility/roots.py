@@ -1,8 +1,6 @@
 """The documents granted to a user, directly or through groups at any depth."""
 
-import numpy as np
-
-from indexes.arrays import Ints, clear_words
+from indexes.arrays import Ints, clear_words, wide
 from indexes.compiling import kernel
 from indexes.graph import FORWARD, Graph
 from indexes.live.patch import Patch, follow, visit
@@ -11,14 +9,19 @@ from indexes.scratch import Scratch
 
 @kernel
 def granted_documents(
-    graph: Graph, patch: Patch, user: int, first_principal: int, everyone: int, first_new: int,
+    graph: Graph,
+    patch: Patch,
+    user: int,
+    first_principal: int,
+    everyone: int,
+    first_new: int,
     scratch: Scratch,
-) -> Ints:  # fmt: skip
+) -> Ints:
     """Their distinct positions in the permission graph."""
     seen, queue, documents = scratch.seen[0], scratch.queue[0], scratch.queue[1]
     head, tail, count = 0, visit(user, seen, queue, 0), 0
     while head < tail:
-        node = np.int64(queue[head])
+        node = wide(queue[head])
         head += 1
         if first_principal <= node < everyone or (node > first_new and (node - first_new) & 1):
             tail = follow(graph, patch, FORWARD, node, seen, queue, tail)

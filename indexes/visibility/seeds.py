@@ -101,9 +101,14 @@ def _rank(graph: Graph, nodes: Ints, method: str) -> Ints:
 
 @lean_kernel
 def _connect(
-    order: Ints, parent: Ints, level: Ints, is_seed: Flags, radius: int, stranded: Flags,
+    order: Ints,
+    parent: Ints,
+    level: Ints,
+    is_seed: Flags,
+    radius: int,
+    stranded: Flags,
     connecting: Flags,
-) -> None:  # fmt: skip
+) -> None:
     """Put a seed every `radius` hops on the way from the roots to each stranded seed."""
     for index in range(len(order) - 1, -1, -1):
         node = order[index]

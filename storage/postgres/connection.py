@@ -40,7 +40,8 @@ def parse_url(url: str) -> dict[str, Any]:
             return _DEFAULTS | conninfo_to_dict(url) | _REQUIRED
     raise InputError(
         "--database is not a valid PostgreSQL URL; it looks like "
-        "postgresql://user:password@host:5432/name, with any @ / ? % in the password percent-encoded"
+        "postgresql://user:password@host:5432/name, with any @ / ? % in the password "
+        "percent-encoded"
     )
 
 

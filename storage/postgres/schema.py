@@ -28,6 +28,7 @@ INDEXES = {
     "members_member": "INDEX members_member ON reachd.members (member)",
 }
 
+_ID = 'text COLLATE "C" NOT NULL'
 _TABLES = f"""
 CREATE TABLE reachd.state (
     schema_version integer NOT NULL,
@@ -44,7 +45,7 @@ CREATE TABLE reachd.journal (
     changes bytea NOT NULL
 );
 """ + "".join(
-    f'CREATE TABLE reachd.{table} ("{a}" text COLLATE "C" NOT NULL, "{b}" text COLLATE "C" NOT NULL);'
+    f'CREATE TABLE reachd.{table} ("{a}" {_ID}, "{b}" {_ID});'
     for table, (a, b) in FACT_TABLES.items()
 )
 

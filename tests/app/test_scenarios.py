@@ -1,3 +1,4 @@
+import itertools
 import random
 
 import pytest
@@ -88,7 +89,7 @@ def test_awkward_ids_survive_every_store(tmp_path, store):
     ]
     ids += ["q\"'\\,\r\n", "\\.", "%s", "x" * 2048, "é" * 1024, "https://a/b?c=d&e+f"]
     changes = [change("set_document", name, "protected") for name in ids]
-    changes += [change("add_edge", a, b) for a, b in zip(ids, ids[1:], strict=False)]
+    changes += [change("add_edge", a, b) for a, b in itertools.pairwise(ids)]
     changes += [
         change("grant", ids[0], "group:g\0"),
         change("add_member", "g\0", f"user:{ids[-3]}"),
@@ -134,7 +135,7 @@ def test_chosen_methods_are_reported_and_stay_exact_under_changes(tmp_path, sett
 def test_a_long_protected_chain_takes_only_the_radius_in_rounds(tmp_path):
     names = [f"d{n:05}" for n in range(10_000)]
     changes = [change("set_document", name, "protected") for name in names[1:]]
-    changes += [change("add_edge", a, b) for a, b in zip(names, names[1:], strict=False)]
+    changes += [change("add_edge", a, b) for a, b in itertools.pairwise(names)]
     files = Oracle([*changes, change("grant", names[0], "user:u")]).write_files(tmp_path)
     for radius in 3, 8, 20:
         with LocalService(tmp_path / "data", seed_radius=radius, **files) as api:

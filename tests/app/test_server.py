@@ -204,8 +204,12 @@ def test_schemathesis_finds_no_server_error_or_schema_violation(tmp_path):
             checks.replace(" ", ","),
         ]
         result = subprocess.run(
-            command, cwd=tmp_path, capture_output=True, text=True, timeout=600,
+            command,
+            cwd=tmp_path,
+            capture_output=True,
+            text=True,
+            timeout=600,
             env=os.environ | {"SCHEMATHESIS_HOOKS": "hooks"},
-        )  # fmt: skip
+        )
     assert result.returncode == 0, result.stdout[-6000:]
     assert int(re.search(r"(\d+) generated", result.stdout)[1]) > 500

@@ -3,6 +3,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from benchmarks.baselines import bidirectional_search
 from indexes import Graph, HopIndex
 from indexes.hops.cover import hop_cover
 from indexes.packing import pack
@@ -45,6 +46,16 @@ def test_distances_beyond_a_byte_are_exact(method):
 @pytest.mark.parametrize("method", HopIndex.METHODS)
 def test_an_empty_graph(method):
     assert HopIndex.build(Graph.from_edges([], [], 0), method).query([], [], 2).shape == (0,)
+
+
+@pytest.mark.parametrize(("degree", "is_small_world"), [(2, 0), (12, 1)])
+def test_both_landmark_layouts_are_exact(degree, is_small_world):
+    rng = np.random.default_rng(0)
+    graph = Graph.from_edges(*(3000 * rng.random((2, 3000 * degree)) ** 1.5).astype(int), 3000)
+    index, pairs = HopIndex.build(graph, "landmarks"), rng.integers(0, 3000, (2, 30_000), np.int32)
+    assert index.tables.is_small_world == is_small_world
+    for k in range(17):
+        assert np.array_equal(index.query(*pairs, k), bidirectional_search(graph, *pairs, k)), k
 
 
 @pytest.mark.parametrize("h", [1, 2, 3, 4])

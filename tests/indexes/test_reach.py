@@ -4,6 +4,8 @@ from functools import cache
 import numpy as np
 import pytest
 
+from benchmarks.baselines import bidirectional_search, reachable_pairs
+from benchmarks.shapes import scale_free_dag, star
 from indexes import Graph, ReachIndex
 from indexes.condensation import condense
 from indexes.packing import pack
@@ -69,6 +71,22 @@ def test_a_long_chain_needs_no_recursion_and_stays_small(method):
     index = ReachIndex.build(Graph.from_edges(range(count - 1), range(1, count), count), method)
     assert index.query([0, count - 1, 5], [count - 1, 0, 5]).tolist() == [True, False, True]
     assert index.description["bytes"] < 250 * count
+
+
+@pytest.mark.parametrize("method", ["auto", "labels", "scarab-labels"])
+def test_a_hub_with_many_parents_and_children_stays_small(method):
+    index = ReachIndex.build(star(100_000).graph(), method)
+    assert index.description["bytes"] < 250 * 100_000
+    assert index.description.get("backbone_nodes", [1]) == [1]
+
+
+def test_labels_on_a_citation_graph_are_short_and_exact():
+    graph = scale_free_dag(30_000, 3).graph()
+    index, pairs = ReachIndex.build(graph, "labels"), reachable_pairs(graph, 20_000)
+    assert len(index.tables.entries) < 30 * graph.node_count
+    assert index.query(*pairs).all()
+    pairs[1] = np.roll(pairs[1], 777)
+    assert np.array_equal(index.query(*pairs), bidirectional_search(graph, *pairs, 10**6))
 
 
 def test_long_labels_agree_with_the_closure():
