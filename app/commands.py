@@ -20,7 +20,7 @@ from app.stores import (
 from app.warm_up import warm_up
 from indexes import Graph, transitive_reduction
 from storage.data_directory import FORMAT, POSTGRES, DataDirectory
-from storage.errors import DamagedError
+from storage.errors import DamagedError, OutdatedError
 from storage.facts import PRIVATE, VISIBILITIES
 from storage.sqlite_journal import SqliteJournal
 
@@ -50,9 +50,12 @@ def reduce(settings: Settings, progress: Progress, output: Path, method: str) ->
         graph = Graph.from_edges(*facts.edges, len(facts.documents))
         reduced = transitive_reduction(graph, method)
     with progress.stage("Writing"):
-        write_edges(facts.documents, *reduced.edges(), output, settings.spreadsheet_safe)
+        path = Path("/dev/stdout") if output == Path("-") else output
+        write_edges(facts.documents, *reduced.edges(), path, settings.spreadsheet_safe)
     removed = graph.edge_count - reduced.edge_count
-    print(f"Kept {reduced.edge_count:,} of {graph.edge_count:,} edges; {removed:,} were redundant")
+    progress.say(
+        f"Kept {reduced.edge_count:,} of {graph.edge_count:,} edges; {removed:,} were redundant"
+    )
 
 
 def export(settings: Settings, progress: Progress, folder: Path) -> None:
@@ -128,5 +131,7 @@ def _verify_indexes(settings: Settings) -> None:
         if settings.database:
             directory.facts(manifest, verify=True)
         open_indexes(directory.indexes_path(manifest.snapshot), manifest.position, verify=True)
+    except OutdatedError as error:
+        print(f"{error}; the next start rebuilds it")
     except DamagedError as error:
         raise DamagedError(f"{error}. No data is lost: the next start rebuilds it") from None

@@ -98,7 +98,7 @@ def _add_reduce_arguments(command: argparse.ArgumentParser, environment: Mapping
         metavar="OUT.csv",
         default=output,
         required=output is None,
-        help="written as source,target",
+        help="written as source,target; - is standard output",
     )
     method = environment.get("REACHD_METHOD") or _REDUCTIONS[0]
     command.add_argument("--method", choices=_REDUCTIONS, default=method, help="all give the same")

@@ -18,7 +18,7 @@ from indexes.visibility.access import Access
 from indexes.visibility.permissions import Permissions, build_permissions
 from indexes.visibility.seeds import SeedOptions
 from storage.array_file import map_arrays, write_arrays
-from storage.errors import DamagedError
+from storage.errors import DamagedError, OutdatedError
 from storage.facts import PROTECTED, PUBLIC, Facts
 from storage.journal import Position
 
@@ -126,7 +126,7 @@ def open_indexes(path: Path, position: Position, verify: bool) -> Indexes:
     if details.get("position") != list(position):
         raise DamagedError(f"{path} belongs to another snapshot")
     if details.get("layout") != _layout():
-        raise DamagedError(f"{path} was built by another release")
+        raise OutdatedError(f"{path} was built by another release")
     described = details["descriptions"]
     graph, permissions = unpack(Graph, arrays, "graph"), unpack(Permissions, arrays, "permissions")
     reach = ReachIndex.restore(arrays, "reach", described["reach"])

@@ -18,6 +18,7 @@ from benchmarks.bench import (
 )
 from benchmarks.datasets import all_graphs, loads
 from indexes import HopIndex
+from indexes.arrays import Ints
 
 _RUN_SECONDS = 0.3
 
@@ -39,15 +40,17 @@ def measure(bench: Bench) -> Tables:
                 require(np.array_equal(ours(), theirs()), f"the answers on {name} agree")
                 row[f"{load} k={k}"] = best_seconds(theirs, 3) / best_seconds(ours, 3)
         rows.append(progress(row))
-        sources, targets = np.tile(pairs["half"], 8)
-        reach_gain = _gain(partial(index.reach.query, sources, targets))
-        hop_gain = _gain(partial(index.query, sources, targets, 4))
+        reach_gain = _gain(index.reach.query, pairs["half"])
+        hop_gain = _gain(partial(index.query, k=4), pairs["half"])
         gains.append(progress({"graph": name, "reach ×": reach_gain, "k=4 ×": hop_gain}))
     return {"k-hop": _with_means(rows), "two threads": _with_means(gains)}
 
 
-def _gain(query: Callable[..., object]) -> float:
-    runs = [[seconds(partial(query, threads=count)) for count in (1, 2)] for _ in range(3)]
+def _gain(query: Callable[..., object], pairs: Ints) -> float:
+    """On a batch that keeps one thread busy for a good while."""
+    repeats = int(_RUN_SECONDS / seconds(partial(query, *pairs)))
+    large = np.tile(pairs, min(max(repeats, 1), 40))
+    runs = [[seconds(partial(query, *large, threads=n)) for n in (1, 2)] for _ in range(5)]
     one, two = np.min(runs, axis=0)
     return float(one / two)
 

@@ -24,7 +24,7 @@ from indexes import ReachIndex
 from indexes.arrays import Flags, Ints
 
 PEERS = ("pll", "bfl", "oreach", "preach", "ferrari", "grail")
-_PATIENCE_SECONDS = 300
+_PATIENCE_SECONDS = 240
 _RUN_SECONDS = 0.3
 
 

@@ -59,14 +59,14 @@ def _build(data: Path, *flags: str) -> Cost:
 
 
 def _growth(bench: Bench, name: str, data: Path) -> Row:
-    (make, size), file = SHAPES[name], bench.work / "scale.csv"
+    (make, size), files = SHAPES[name], bench.work / "scale-files"
     costs = []
     # The first of these only compiles what this shape needs.
     for count in bench.sized(size) // 10, bench.sized(size) // 10, bench.sized(size):
         edges = make(count)
-        edges.write(file)
-        costs.append(_build(data, f"--edges={file}"))
-    file.unlink()
+        edges.write(files)
+        costs.append(_build(data, *file_flags(files)))
+    shutil.rmtree(files)
     _, small, large = costs
     with Server(data, "--workers", 2) as server:
         _check_sample(server, edges)

@@ -20,8 +20,18 @@ class Edges(NamedTuple):
     def graph(self) -> Graph:
         return Graph.from_edges(*self)
 
-    def write(self, path: Path) -> None:
-        pyarrow.csv.write_csv(pa.table({"source": self.sources, "target": self.targets}), path)
+    def write(self, folder: Path) -> None:
+        """As edges.csv, with the nodes that no edge names in documents.csv."""
+        is_alone = np.ones(self.node_count, np.bool_)
+        is_alone[self.sources] = is_alone[self.targets] = False
+        alone = np.flatnonzero(is_alone)
+        tables = {
+            "edges": {"source": self.sources, "target": self.targets},
+            "documents": {"document": alone, "visibility": pa.repeat("private", len(alone))},
+        }
+        folder.mkdir(exist_ok=True)
+        for name, columns in tables.items():
+            pyarrow.csv.write_csv(pa.table(columns), folder / f"{name}.csv")
 
 
 def _shuffled(sources: Numbers, targets: Numbers, count: int) -> Edges:

@@ -13,6 +13,10 @@ class DamagedError(StorageError):
     """Stored data does not match its checksum, or is missing."""
 
 
+class OutdatedError(DamagedError):
+    """Indexes are whole, but were built by another release."""
+
+
 class NewerFormatError(StorageError):
     """Stored data was written by a later release."""
 

@@ -15,6 +15,7 @@ from app.settings import Settings
 # Otherwise the server would go on receiving the body that it has just refused.
 _HANG_UP = {"Connection": "close"}
 _SMALL_BODY = 2**20
+_MOST_FIELDS = 1000
 
 
 def parse_query(raw: bytes) -> dict[str, str]:
@@ -64,6 +65,9 @@ def validate_body(model: type[BaseModel], body: bytes, settings: Settings) -> An
         fields = orjson.loads(body or b"{}")
     except orjson.JSONDecodeError as error:
         raise ProblemError(422, f"the body is not valid JSON: {error}") from None
+    # Each unknown name would cost an error of its own.
+    if isinstance(fields, dict) and len(fields) > _MOST_FIELDS:
+        raise ProblemError(422, f"the body has more than {_MOST_FIELDS:,} fields")
     try:
         return validate(model, fields, settings)
     except ProblemError:

@@ -27,7 +27,8 @@ def choose_backbone(
     # Local walks stop at the backbone, so with the hubs in it they stay small.
     hubs = np.maximum(ahead, behind) >= hub_degree
     if algorithm == "fastcover":
-        order = np.argsort(-ahead.astype(np.int64) * behind, kind="stable").astype(np.int32)
+        # Ties go from the sinks up. From the top down, a chain would be chosen whole.
+        order = np.argsort(ahead.astype(np.int64) * behind, kind="stable")[::-1].astype(np.int32)
         return _fast_cover(dag, order, epsilon, hubs)
     starts = _count_far_pairs(dag, epsilon, budget // 4)
     if starts[-1] < 0:

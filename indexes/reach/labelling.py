@@ -42,6 +42,8 @@ from indexes.scratch import UNLIMITED
 
 # While building, two words of a record hold these, so that a visit costs one cache line.
 _LIST, _EDGES = 1, 3
+# A small sample misses the few longest labels, and a late failure wastes minutes.
+_UNSAMPLED = 1.5
 _WHAT = "the 2-hop labels"
 
 
@@ -57,7 +59,8 @@ def build_labels(condensed: Condensation, budget: int, most_entries: int = UNLIM
     rank = _take_turns(dag, order, records, pool, HUB_COUNT, count // 16, modest)
     if rank < count // 16:
         del records, pool
-        order, expected = best_order(dag, order)
+        order, sampled = best_order(dag, order)
+        expected = _UNSAMPLED * sampled
         if expected > room:
             raise over_budget(_WHAT, budget, fixed + 4 * expected)
         (records, pool), rank = _begin(dag, order, room), HUB_COUNT

@@ -100,7 +100,10 @@ def test_build_from_standard_input_then_info(capsys):
 def test_reduce(tmp_path, capsys):
     assert main(["reduce", "edges.csv", "-o", "out.csv", "--method", "tr-b"]) == 0
     assert (tmp_path / "out.csv").read_text().split() == ["source,target", "a,b", "b,c"]
-    assert "1 were redundant" in capsys.readouterr().out
+    assert "1 were redundant" in capsys.readouterr().err
+    assert (
+        run("reduce", "-", "-o", "-", stdin="a b\nb c\na c\n").stdout == "source,target\na,b\nb,c\n"
+    )
 
 
 def test_a_terminal_gets_a_progress_bar():

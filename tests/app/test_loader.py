@@ -191,6 +191,7 @@ def test_every_data_format_still_opens_whole(tmp_path, version):
     stored = shutil.copytree(STORED / f"format-{version}", tmp_path / "stored")
     oracle = Oracle(json.loads((stored / "history.json").read_text()), default="protected")
     files = {path.stem: path for path in stored.glob("*.csv")}
+    assert main(["verify", "--data-dir", str(stored / "data")]) == 0
     with LocalService(stored / "data", **files) as api:
         assert api.get("/v1/stats")["revision"] == 3
         check_counts(api, oracle)

@@ -75,6 +75,7 @@ def test_a_bad_query_names_its_cause(api, url, status, cause):
         ("reach", '{"pairs": [], "min_revision": 99}', 503, "min_revision"),
         ("reach", '{"pairs": [["\\ud800", "a"]]}', 422, "not valid JSON"),
         ("reach", "[" * 5000 + "]" * 5000, 422, "not valid JSON"),
+        ("reach", "{" + ",".join(f'"{n}":0' for n in range(1001)) + "}", 422, "1,000 fields"),
         ("reach", "[]", 422, "the body"),
         ("reach", " " * 20_001, 413, "20,000 bytes"),
         ("khop", '{"pairs": [], "k": true}', 422, "k: "),

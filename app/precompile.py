@@ -1,0 +1,34 @@
+"""`python -m app.precompile` fills the kernel cache for every method, as when building an image."""
+
+import tempfile
+from itertools import zip_longest
+from pathlib import Path
+
+import numpy as np
+
+from app.commands import build
+from app.progress import Progress
+from app.settings import Settings
+from indexes import Graph, HopIndex, ReachIndex, transitive_reduction
+
+
+def precompile(folder: Path) -> None:
+    quiet = Progress(quiet=True)
+    for reach, hops in zip_longest(ReachIndex.METHODS, HopIndex.METHODS, fillvalue="auto"):
+        methods = {"reach_method": reach, "hop_method": hops}
+        build(Settings.model_validate({"demo": True, "data_dir": folder / reach} | methods), quiet)
+    # Padding takes the reader's other path.
+    (folder / "padded.csv").write_text("source , target\n a , b\n\n# note\n b , c\n")
+    build(
+        Settings.model_validate({"edges": folder / "padded.csv", "data_dir": folder / "p"}), quiet
+    )
+    # Some kernels run only on a graph with long labels or redundant edges.
+    ends = np.sort(np.random.default_rng(0).integers(0, 5000, (2, 40_000)), axis=0)
+    graph = Graph.from_edges(ends[0], ends[1], 5000)
+    ReachIndex.build(graph, "labels")
+    transitive_reduction(graph)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        precompile(Path(scratch))

@@ -1,0 +1,61 @@
+"""The documentation's examples, links and deployment files."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+
+import pytest
+import yaml
+
+from app.flags import build_parser, read_settings
+from benchmarks.servers import ROOT, Server
+
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
+
+
+def transcript(page):
+    """Each command in the page's console blocks, with the output shown for it."""
+    blocks = re.findall(r"```console\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    return re.findall(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", "".join(blocks), re.MULTILINE)
+
+
+@pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
+@pytest.mark.parametrize("page", ["README.md", "docs/search-and-rag.md"])
+def test_the_examples_give_the_output_shown(tmp_path, page):
+    examples = transcript(page)
+    assert len(examples) >= 2
+    with Server(tmp_path / "data", "--demo") as server:
+        for command, shown in examples:
+            words = shlex.split(command.replace("\\\n", "").replace("8000", str(server.port)))
+            if words[0] == "python3":
+                words = [sys.executable, *words[1:], server.url]
+            result = subprocess.run(words, cwd=ROOT, capture_output=True, text=True, check=True)
+            assert result.stdout.strip() == shown.strip()
+
+
+def test_the_python_example_runs():
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)
+    result = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
+    assert result.stdout.splitlines() == re.findall(r"  # (.*)", code), result.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([^):#]*)#?([^):]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
+
+
+def test_compose_publishes_on_loopback_and_gives_valid_flags():
+    services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+    ports = [port for service in services.values() for port in service.get("ports", ())]
+    assert len(ports) == 3 and all(port.startswith("127.0.0.1:") for port in ports)
+    for name in "reachd", "replica-1", "replica-2":
+        command, given = services[name]["command"], services[name]["environment"]
+        settings = read_settings(build_parser(given).parse_args(command), given)
+        assert settings.demo and bool(settings.database) == (name != "reachd")
