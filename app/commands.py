@@ -22,7 +22,6 @@ from indexes import Graph, transitive_reduction
 from storage.data_directory import FORMAT, POSTGRES, DataDirectory
 from storage.errors import DamagedError, OutdatedError
 from storage.facts import PRIVATE, VISIBILITIES
-from storage.sqlite_journal import SqliteJournal
 
 
 def build(settings: Settings, progress: Progress) -> None:
@@ -111,9 +110,7 @@ def verify(settings: Settings) -> None:
 def _verify_embedded(settings: Settings) -> int:
     directory, manifest = DataDirectory(settings.data_dir), required_manifest(settings)
     directory.facts(manifest, verify=True)
-    with closing(SqliteJournal(directory.journal_path)) as journal:
-        journal.check()
-        return manifest.position.revision + len(embedded_entries(journal, manifest))
+    return manifest.position.revision + len(embedded_entries(directory, manifest))
 
 
 def _verify_database(settings: Settings) -> int:

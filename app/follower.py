@@ -1,5 +1,6 @@
 """Keeps one worker's view up with the journal and with newly published snapshots."""
 
+import gc
 import logging
 import math
 import threading
@@ -96,6 +97,7 @@ class Follower:
             editor.apply(self.journal.since(editor.view.position))
             with self._lock:
                 self._advance(editor)
+            gc.collect()  # A stray cycle would keep the old snapshot's files on disk.
         self._snapshot_ticket = ticket
 
     def _follow(self) -> None:

@@ -70,13 +70,12 @@ class Loader:
         if manifest is None and inputs is None:
             raise no_data(self._settings)
         is_damaged = manifest is not None and self._facts_are_damaged(manifest, inputs)
+        if manifest is not None:
+            embedded_entries(self._directory, manifest)
         with closing(SqliteJournal(self._directory.journal_path, manifest is None)) as journal:
-            journal.check()
             head = journal.head()
             if manifest is not None and import_is_unjournalled(manifest, head):
                 journal.restart(head := manifest.position)
-            elif manifest is not None:
-                embedded_entries(journal, manifest)
             stored = manifest.origin if manifest else None
             if origin := self._planned_import(inputs, head, stored, is_damaged):
                 manifest = self._publish(self._read(inputs, origin), head.after(0), origin)

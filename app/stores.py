@@ -69,13 +69,16 @@ def import_is_unjournalled(manifest: Manifest, head: Position) -> bool:
     return head.revision + 1 == manifest.position.revision == manifest.origin.revision
 
 
-def embedded_entries(journal: Journal, manifest: Manifest) -> list[Entry]:
-    if import_is_unjournalled(manifest, journal.head()):
-        return []
-    try:
-        return journal.since(manifest.position)
-    except DivergedError as error:
-        raise DamagedError(f"the journal does not belong to the snapshot: {error}") from None
+def embedded_entries(directory: DataDirectory, manifest: Manifest) -> list[Entry]:
+    """Those after the snapshot, from a journal that is checked first. It writes nothing."""
+    with closing(SqliteJournal(directory.journal_path, read_only=True)) as journal:
+        journal.check()
+        if import_is_unjournalled(manifest, journal.head()):
+            return []
+        try:
+            return journal.since(manifest.position)
+        except DivergedError as error:
+            raise DamagedError(f"the journal does not belong to the snapshot: {error}") from None
 
 
 def newest_facts(settings: Settings) -> tuple[Facts, Position, Origin]:
@@ -83,12 +86,12 @@ def newest_facts(settings: Settings) -> tuple[Facts, Position, Origin]:
     if url := settings.database_url:
         with closing(open_database(url)) as database:
             return database.load()
+    directory = DataDirectory(settings.data_dir)
     while True:
         manifest = required_manifest(settings)
         try:
-            facts = DataDirectory(settings.data_dir).facts(manifest, verify=True)
-            with closing(open_journal(settings)) as journal:
-                entries = embedded_entries(journal, manifest)
+            facts = directory.facts(manifest, verify=True)
+            entries = embedded_entries(directory, manifest)
         except DamagedError:
             if required_manifest(settings) == manifest:
                 raise

@@ -11,6 +11,7 @@ import orjson
 import xxhash
 
 from storage.errors import DamagedError, StorageError, UnavailableError, UnknownOutcomeError
+from storage.high_water import HighWaterMark
 from storage.journal import BEGINNING, Change, Entry, Position, continuing, next_position
 
 _SCHEMA = """
@@ -26,8 +27,11 @@ _POLL_SECONDS = 0.05
 
 
 class SqliteJournal:
-    def __init__(self, path: Path, create: bool = False) -> None:
-        self._path = path
+    def __init__(self, path: Path, create: bool = False, read_only: bool = False) -> None:
+        self._path, self._mark = path, HighWaterMark(path.with_suffix(".mark"))
+        # Closing a writable connection folds the log into the database, even a damaged log. A
+        # read-only one would leave new files behind, so it is used only where there is a log.
+        self._mode = "ro" if read_only and Path(f"{path}-wal").exists() else "rwc"
         if not create and not (path.exists() and path.stat().st_size):
             raise DamagedError(f"the journal {path} is missing or empty")
         # Two connections, so that reading never waits for a write's sync.
@@ -71,6 +75,7 @@ class SqliteJournal:
             position = next_position(_head(self._writer), len(changes), if_revision, most)
             if changes:
                 self._insert(position, changes)
+        self._mark.record(position.revision)
         return position
 
     def restart(self, position: Position) -> None:
@@ -91,6 +96,12 @@ class SqliteJournal:
             (verdict,), *_ = self._reader.execute("PRAGMA quick_check").fetchall()
         if verdict != "ok":
             raise DamagedError(f"the journal {self._path} is damaged: {verdict}")
+        if (reached := self._mark.read()) > (revision := self.head().revision):
+            raise DamagedError(
+                f"the journal {self._path} is damaged: it ends at revision {revision}, but "
+                f"revision {reached} was acknowledged. Restore a backup, or delete "
+                f"{self._mark.path} to go on without those changes"
+            )
 
     def close(self) -> None:
         with self._reading, self._writing:
@@ -98,7 +109,8 @@ class SqliteJournal:
             self._writer.close()
 
     def _connect(self) -> sqlite3.Connection:
-        return sqlite3.connect(self._path, 10, isolation_level=None, check_same_thread=False)
+        uri = f"{self._path.absolute().as_uri()}?mode={self._mode}"
+        return sqlite3.connect(uri, 10, isolation_level=None, check_same_thread=False, uri=True)
 
     def _insert(self, position: Position, changes: Sequence[Change]) -> None:
         text = orjson.dumps([tuple(change) for change in changes])

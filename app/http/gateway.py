@@ -75,8 +75,8 @@ class Gateway:
             else:
                 answer = await self._call(endpoint, scope["query_string"], headers, receive)
         except Exception as error:
-            problem = _explain(error, request_id, bool(endpoint and endpoint.is_authzen))
-            answer, status, detail = problem.response(), problem.status, problem.detail
+            # Keeping the error in a local would tie this frame, body and view into a cycle.
+            answer, detail = _explain(error, request_id, bool(endpoint and endpoint.is_authzen))
         if type(answer) is dict:
             answer = orjson.dumps(answer)
         if type(answer) is bytes:
@@ -117,14 +117,14 @@ class Gateway:
         return await endpoint.handler(body, self._service)
 
 
-def _explain(error: Exception, request_id: bytes, is_authzen: bool) -> ProblemError:
+def _explain(error: Exception, request_id: bytes, is_authzen: bool) -> tuple[Response, str]:
     problem = as_problem(error)
     if problem is None:
         _log.exception("a request failed", extra={"fields": {"request_id": _text(request_id)}})
-        return ProblemError(500, "an internal error; the log has it under this X-Request-ID")
+        problem = ProblemError(500, "an internal error; the log has it under this X-Request-ID")
     if is_authzen and problem.status in (415, 422):
         problem.status = 400
-    return problem
+    return problem.response(), problem.detail
 
 
 async def _delegate(

@@ -143,6 +143,20 @@ def test_damaged_or_newer_data_stops_the_start_and_is_not_touched(written, what,
     assert main(["verify", "--data-dir", str(written)]) == 4
 
 
+@pytest.mark.parametrize("damage", [Path.unlink, lambda log: flip_a_byte(log, -99)])
+def test_a_damaged_write_ahead_log_does_not_silently_undo_a_revocation(tmp_path, damage):
+    with LocalService(tmp_path / "data", demo=True) as api:
+        api.write(change("revoke", "eng", "group:engineering"))
+        crashed = shutil.copytree(tmp_path / "data", tmp_path / "crashed")
+    assert main(["verify", "--data-dir", str(crashed)]) == 0
+    damage(crashed / "journal.sqlite-wal")
+    (crashed / "journal.sqlite-shm").unlink()
+    before = contents(crashed)
+    with pytest.raises(DamagedError, match="revision 2 was acknowledged"):
+        prepare(crashed)
+    assert before.items() <= contents(crashed).items()
+
+
 def test_damaged_facts_can_be_replaced(written):
     DAMAGE["facts"](written)
     assert prepare(written, demo=True, replace=True).position.revision == 3

@@ -1,11 +1,13 @@
 """Malformed, oversized and forged requests."""
 
 import asyncio
+import gc
 import threading
 
 import pytest
 
-from app.view import View
+from app.http.problems import ProblemError
+from app.view import UnknownNodeError, View
 from tests.local_service import LocalService
 from tests.oracle import change
 
@@ -174,6 +176,19 @@ def test_a_query_that_turns_out_long_moves_to_a_thread(api, monkeypatch):
     )
     assert api.get("/v1/descendants", node="handbook/onboarding/step-01")["total"] == 39
     assert threads[0] == threading.get_ident() != threads[1]
+
+
+def test_a_refused_request_is_freed_without_the_garbage_collector(api):
+    gc.collect()
+    gc.disable()
+    try:
+        api.post("/v1/reach", 422, pairs=[[1]])
+        api.get("/v1/reach", 404, source="home", target="none")
+        assert not [
+            kept for kept in gc.get_objects() if type(kept) in (ProblemError, UnknownNodeError)
+        ]
+    finally:
+        gc.enable()
 
 
 def test_a_crash_is_a_500_that_tells_nothing(api, monkeypatch):
