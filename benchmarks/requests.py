@@ -47,7 +47,7 @@ def _permissions(
 
 
 def _batch(corpus: ServedCorpus, ours: Client, bare: Client) -> Row:
-    bodies = [np.reshape(corpus.documents(20_000), (-1, 2)).tolist() for _ in range(40)]
+    bodies = [np.reshape(corpus.documents(20_000), (-1, 2)).tolist() for _ in range(200)]
     batch, parse = median_milliseconds(
         (ours, [post("/v1/reach", pairs=pairs) for pairs in bodies]),
         (bare, [post("/parse", pairs=pairs) for pairs in bodies]),

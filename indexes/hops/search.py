@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.arrays import Bits, Bytes, Numbers, clear_words, frozen, has_bit, set_bit
+from indexes.arrays import Bits, Bytes, Numbers, clear_words, frozen, has_bit, set_bit, wide
 from indexes.compiling import lean_kernel, step
 from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, degree
-from indexes.machine import prefetch
+from indexes.machine import borrow, prefetch
 from indexes.scratch import NO, UNDECIDED, UNLIMITED, YES, Scratch, spend
+from indexes.sorted_lists import share_value
 
 NOTHING_AVOIDED = frozen(np.zeros(0, np.int64))
 
@@ -97,6 +98,26 @@ def _within(graph: Graph, avoided: Bits, source: int, target: int, k: int, scrat
     return answer
 
 
+@step
+def _within_two(graph: Graph, source: int, target: int, scratch: Scratch) -> int:
+    """The lists are sorted, so this needs no marks."""
+    edges = graph.neighbours.shape[1]
+    left, right = wide(graph.offsets[FORWARD, source]), edges + graph.offsets[BACKWARD, target]
+    children, parents = degree(graph, FORWARD, source), degree(graph, BACKWARD, target)
+    if not spend(scratch, min(children, parents)):
+        return UNDECIDED
+    lists = borrow(graph.neighbours, 0, 2 * edges)
+    if source == target or share_value(lists, left, left + children, right, right + parents):
+        return YES
+    first, count, wanted = (
+        (left, children, target) if children < parents else (right, parents, source)
+    )
+    linked = False
+    for place in range(first, first + count):
+        linked |= lists[np.uint64(place)] == wanted
+    return YES if linked else NO
+
+
 @lean_kernel
 def search_pairs(
     graph: Graph,
@@ -113,8 +134,13 @@ def search_pairs(
         for side in range(2):
             ends = targets if side else sources
             prefetch(graph.offsets[side], ends[min(pair + 8, last)])
-            prefetch(graph.neighbours[side], graph.offsets[side, ends[min(pair + 4, last)]])
+            for edge in range(2):
+                prefetch(
+                    graph.neighbours[side], graph.offsets[side, ends[min(pair + 4, last)] + edge]
+                )
             for other in adjacent(graph, side, ends[min(pair + 2, last)])[: 4 * (k > 2)]:
                 prefetch(graph.offsets[side], other)
-        if answers[pair] != NO:
+        if answers[pair] != NO and k == 2:
+            answers[pair] = _within_two(graph, wide(sources[pair]), wide(targets[pair]), scratch)
+        elif answers[pair] != NO:
             answers[pair] = _within(graph, avoided, sources[pair], targets[pair], k, scratch)

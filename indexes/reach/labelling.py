@@ -25,7 +25,7 @@ from indexes.budget import over_budget, require
 from indexes.compiling import kernel, lean_kernel, step, view_step
 from indexes.condensation import Condensation
 from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, size_of
-from indexes.machine import LANES, borrow, prefetch
+from indexes.machine import borrow, prefetch
 from indexes.pool import POOL_HEADER, append_entry, new_pool, pool_used
 from indexes.reach.label_order import best_order
 from indexes.reach.labels import (
@@ -33,12 +33,11 @@ from indexes.reach.labels import (
     HASH_LOW,
     HUB_COUNT,
     HUBS,
-    LOPSIDED,
     PLACE,
     Labels,
-    any_among,
 )
 from indexes.scratch import UNLIMITED
+from indexes.sorted_lists import LOPSIDED, any_among
 
 # While building, two words of a record hold these, so that a visit costs one cache line.
 _LIST, _EDGES = 1, 3
@@ -68,7 +67,7 @@ def build_labels(condensed: Condensation, budget: int, most_entries: int = UNLIM
     total = int((records[:, :, _LIST] & LOW_HALF).sum())
     if rank < 0 or total > room:
         raise over_budget(_WHAT, budget)
-    entries = np.zeros(total + LANES, np.int32)
+    entries = np.zeros(total, np.int32)
     _finish_records(dag, condensed.tree_end, records, pool, entries)
     return Labels(condensed.component, frozen(records), frozen(entries))
 

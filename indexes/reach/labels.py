@@ -11,17 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.arrays import LOW_HALF, Bytes, Ints, Longs, Numbers, lower_bound
+from indexes.arrays import LOW_HALF, Bytes, Ints, Longs, Numbers
 from indexes.compiling import kernel, step
 from indexes.graph import BACKWARD, FORWARD
-from indexes.machine import LANES, blocks_meet, mask_if, prefetch
+from indexes.machine import prefetch
 from indexes.reach.blocks import BLOCK, order_block
 from indexes.scratch import Scratch
+from indexes.sorted_lists import share_value
 
 HUBS, HASH_LOW, HASH_HIGH, PLACE = range(4)
 HUB_COUNT = 64
-# Beyond this ratio of lengths, binary searches in the longer label beat reading it.
-LOPSIDED = 48
 _AHEAD = 16
 
 
@@ -32,37 +31,11 @@ class Labels(NamedTuple):
 
 
 @step
-def any_among(entries: Ints, few: int, few_end: int, many: int, many_end: int) -> bool:
-    """Whether a short label shares an entry with a far longer one."""
-    for index in range(few, few_end):
-        many = lower_bound(entries, many, many_end, entries[index])
-        if many < many_end and entries[many] == entries[index]:
-            return True
-    return False
-
-
-@step
 def _share_entry(labels: Labels, source: int, target: int) -> bool:
-    records, entries = labels.records, labels.entries
-    left, left_end = (
-        records[FORWARD, source, PLACE] >> 32,
-        records[FORWARD, source + 1, PLACE] >> 32,
-    )
-    right = records[BACKWARD, target, PLACE] >> 32
-    right_end = records[BACKWARD, target + 1, PLACE] >> 32
-    if (left_end - left) * LOPSIDED < right_end - right:
-        return any_among(entries, left, left_end, right, right_end)
-    if (right_end - right) * LOPSIDED < left_end - left:
-        return any_among(entries, right, right_end, left, left_end)
-    while left < left_end and right < right_end:
-        if blocks_meet(entries, left, left_end, right, right_end):
-            return True
-        left_top = entries[np.uint64(min(left + LANES, left_end) - 1)]
-        right_top = entries[np.uint64(min(right + LANES, right_end) - 1)]
-        left_is_behind = mask_if(left_top < right_top)
-        left += LANES & left_is_behind
-        right += LANES & ~left_is_behind
-    return False
+    ahead, behind = labels.records[FORWARD], labels.records[BACKWARD]
+    left, left_end = ahead[source, PLACE] >> 32, ahead[source + 1, PLACE] >> 32
+    right, right_end = behind[target, PLACE] >> 32, behind[target + 1, PLACE] >> 32
+    return share_value(labels.entries, left, left_end, right, right_end)
 
 
 @step
