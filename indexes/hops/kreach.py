@@ -27,9 +27,10 @@ from indexes.arrays import (
     wide,
 )
 from indexes.budget import OverBudgetError, over_budget, require
-from indexes.compiling import kernel, lean_kernel, step
+from indexes.compiling import kernel, step
 from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, degree, size_of
 from indexes.hops.cover import hop_cover
+from indexes.machine import prefetch
 from indexes.scratch import NO, UNDECIDED, UNLIMITED, YES, Scratch, spend
 from indexes.walks import FAR, empty_ball, fill_ball, new_ball
 
@@ -148,7 +149,7 @@ def _weight(index: KReach, row: int, column: int) -> int:
     return 0
 
 
-@lean_kernel
+@step
 def _walk_to_cover(
     index: KReach, graph: Graph, side: int, start: int, scratch: Scratch, ends: Longs
 ) -> None:
@@ -170,7 +171,7 @@ def _walk_to_cover(
         ends[depth] = tail
 
 
-@lean_kernel
+@step
 def _join(index: KReach, target: int, k: int, scratch: Scratch, ends: Longs) -> int:
     answer, before = NO, 0
     for ahead in range(ends[FORWARD, index.h]):
@@ -210,6 +211,10 @@ def query_kreach(
     undecided = 0
     for pair in range(len(sources)):
         source, target = wide(sources[pair]), wide(targets[pair])
+        for side in range(2):
+            coming = (targets if side else sources)[min(pair + 8, len(sources) - 1)]
+            prefetch(index.slot, coming)
+            prefetch(graph.offsets[side], coming)
         for side in range(2):
             _walk_to_cover(index, graph, side, target if side else source, scratch, ends[side])
         answer = _join(index, target, min(k, FAR), scratch, ends)

@@ -48,7 +48,7 @@ def _enqueue(scratch: Scratch, side: int, tail: int, nodes: Ints) -> int:
     return tail
 
 
-@lean_kernel
+@step
 def _climb(scarab: Scarab, side: int, start: int, stop: int, scratch: Scratch) -> tuple[int, int]:
     """Queue what is local to the nodes queued at `start` to `stop`, then their access sets."""
     queue, head, tail = scratch.queue[side], start, stop
@@ -63,7 +63,7 @@ def _climb(scarab: Scarab, side: int, start: int, stop: int, scratch: Scratch) -
     return local_end, tail
 
 
-@lean_kernel
+@step
 def _join(scarab: Scarab, entries: Ints, exits: Ints, scratch: Scratch) -> int:
     for entry in entries:
         if not spend(scratch, 4 * len(exits)):
@@ -80,7 +80,7 @@ def _join(scarab: Scarab, entries: Ints, exits: Ints, scratch: Scratch) -> int:
     return NO
 
 
-@lean_kernel
+@step
 def _search(scarab: Scarab, head: int, tail: int, exits: Ints, scratch: Scratch) -> tuple[int, int]:
     while head < tail:
         node = scratch.queue[FORWARD, head]
