@@ -1,6 +1,5 @@
 """Keeps one worker's view up with the journal and with newly published snapshots."""
 
-import gc
 import logging
 import math
 import threading
@@ -8,6 +7,7 @@ import time
 
 from app.board import REBUILD_TICKET, SNAPSHOT_TICKET, WRITE_TICKET, Board
 from app.editor import Editor
+from app.memory import release_memory
 from app.settings import Settings
 from app.stores import open_journal, required_manifest
 from app.warm_up import warm_up
@@ -97,7 +97,7 @@ class Follower:
             editor.apply(self.journal.since(editor.view.position))
             with self._lock:
                 self._advance(editor)
-            gc.collect()  # A stray cycle would keep the old snapshot's files on disk.
+            release_memory()
         self._snapshot_ticket = ticket
 
     def _follow(self) -> None:

@@ -21,6 +21,7 @@ from app.http.guard import load_tokens
 from app.input_files import given_inputs
 from app.loader import Loader
 from app.logs import start_logging
+from app.memory import release_memory
 from app.progress import Progress
 from app.rebuilds import Rebuilder
 from app.settings import Settings, UsageError
@@ -101,6 +102,7 @@ def _work(settings: Settings, listener: socket.socket, announce: Callable[[], No
         # uvicorn drains, then repeats the signal to these handlers, which let us exit cleanly.
         for number in signal.SIGTERM, signal.SIGINT:
             signal.signal(number, server.handle_exit)
+        release_memory()
         # A batch makes a list for each pair. Collections would find nothing, at length.
         gc.freeze()
         gc.set_threshold(200_000)
