@@ -92,7 +92,9 @@ def escape(name: str) -> str:
 
 
 def has_schema(connection: Connection) -> bool:
-    if connection.execute("SELECT to_regclass('reachd.state')").fetchall()[0][0] is None:
+    # Not to_regclass: its cache can miss a table that was created while we waited for the lock.
+    table = "SELECT FROM pg_tables WHERE schemaname = 'reachd' AND tablename = 'state'"
+    if not connection.execute(table).rowcount:
         return False
     ((version,),) = connection.execute("SELECT schema_version FROM reachd.state").fetchall()
     if version > VERSION:
@@ -109,6 +111,6 @@ def create_schema(connection: Connection) -> None:
         raise InputError("the database must have the encoding UTF8")
     with connection.transaction():
         # Asking first lets an administrator supply the schema to a role that may not create one.
-        if connection.execute("SELECT to_regnamespace('reachd')").fetchall()[0][0] is None:
+        if not connection.execute("SELECT FROM pg_namespace WHERE nspname = 'reachd'").rowcount:
             connection.execute("CREATE SCHEMA reachd")
         connection.execute(_TABLES)

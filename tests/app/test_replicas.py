@@ -4,7 +4,7 @@ import json
 import random
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from threading import Event
 
 import httpx
@@ -14,6 +14,7 @@ import pytest
 from app.settings import UsageError
 from benchmarks.servers import Server, eventually, file_flags, run
 from storage.errors import NewerFormatError, UnavailableError
+from storage.postgres.database import Database
 from tests.local_service import LocalService, prepare
 from tests.oracle import change, random_change, random_company
 from tests.relay import Relay
@@ -127,6 +128,26 @@ def test_three_replicas_through_a_kill_a_restart_and_a_cut(tmp_path, cluster, na
                 assert answer["documents"] == sorted(oracle.visible(user))
     with LocalService(tmp_path / "new", database=cluster.url(name)) as api:
         check_counts(api, oracle)
+
+
+def test_a_replica_that_waited_for_the_schema_sees_it(cluster, name):
+    url, waiting = cluster.url(name), "SELECT FROM pg_locks WHERE NOT granted"
+    with (
+        closing(Database(url)) as first,
+        closing(Database(url)) as second,
+        psycopg.connect(url, autocommit=True) as observer,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        assert second.state()[1] is None
+        asked, later = [], []
+
+        def let_the_second_queue_up(head, origin):
+            later.append(pool.submit(second.replace, lambda head, _: asked.append(head.revision)))
+            eventually(lambda: observer.execute(waiting).rowcount)
+
+        first.replace(let_the_second_queue_up)
+        later[0].result()
+    assert asked == [0]
 
 
 def test_a_running_replica_follows_a_replacement(tmp_path, cluster, name):
