@@ -35,11 +35,9 @@ def _dots(axes: Any, title: str, rows: list[Row], columns: list[str], target: fl
     axes.set(title=title, xscale="log", ylim=(len(rows) - 0.5, -0.5))
     axes.set_yticks(range(len(rows)), [next(iter(row.values())) for row in rows])
     low, high = axes.get_xlim()
-    ticks = (
-        (0.3, 0.5, 1, 1.5, 2, 3, 5, 10, 15, 30, 100, 300)
-        if high < 40 * low
-        else (1, 3, 10, 30, 100)
-    )
+    ticks = [1, 3, 10, 30, 100] if high > 40 * low else [0.5, 1, 1.5, 2, 3, 5, 10, 15, 30, 50, 100]
+    if high < 2 * low:
+        ticks = [tenths / 10 for tenths in range(0, 50, 2)]
     axes.set_xticks(
         [t for t in ticks if low <= t <= high], [f"{t:g}×" for t in ticks if low <= t <= high]
     )
