@@ -16,10 +16,11 @@ from app.stores import (
     open_journal,
     own_manifest,
     required_manifest,
+    store_name,
 )
 from app.warm_up import warm_up
 from indexes import Graph, transitive_reduction
-from storage.data_directory import FORMAT, POSTGRES, DataDirectory
+from storage.data_directory import FORMAT, DataDirectory
 from storage.errors import DamagedError, OutdatedError
 from storage.facts import PRIVATE, VISIBILITIES
 
@@ -72,7 +73,7 @@ def export(settings: Settings, progress: Progress, folder: Path) -> None:
 def info(settings: Settings) -> None:
     facts, position, origin = newest_facts(settings)
     report = {
-        "store": POSTGRES if settings.database else "sqlite",
+        "store": store_name(settings),
         "format": FORMAT,
         "revision": position.revision,
         "imported_revision": origin.revision,
