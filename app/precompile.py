@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from app.commands import build
-from app.progress import Progress
+from app.cli.commands import build
+from app.loading.progress import Progress
 from app.settings import Settings
 from indexes import Graph, HopIndex, ReachIndex, transitive_reduction
 

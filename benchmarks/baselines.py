@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from indexes.arrays import Flags, Ints
-from indexes.compiling import kernel
 from indexes.graph import Graph
+from indexes.kernels.arrays import Flags, Ints
+from indexes.kernels.compiling import kernel
 
 # These deliberately share no code with the indexes.
 

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from benchmarks.bench import Bench
-from indexes.arrays import Numbers
+from indexes.kernels.arrays import Numbers
 
 PROFILES = {"open": (0.05, 0.17), "closed": (0.0, 0.17), "siloed": (0.01, 0.002)}
 DOCUMENTS = 2_400_000

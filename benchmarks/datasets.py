@@ -12,11 +12,11 @@ from benchmarks.corpus import PROFILES, corpus_folder
 from benchmarks.servers import TABLES
 from benchmarks.shapes import Edges, random_dag, scale_free_dag
 from indexes import ReachIndex
-from indexes.arrays import Ints
 from indexes.graph import Graph
+from indexes.kernels.arrays import Ints
 from storage.facts import PRIVATE, Facts
-from storage.importing import import_files
-from storage.inputs import InputFile, Inputs
+from storage.reading.importing import import_files
+from storage.reading.inputs import InputFile, Inputs
 
 
 def read_facts(path: Path) -> Facts:

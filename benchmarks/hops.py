@@ -18,7 +18,7 @@ from benchmarks.bench import (
 )
 from benchmarks.datasets import all_graphs, loads
 from indexes import HopIndex
-from indexes.arrays import Ints
+from indexes.kernels.arrays import Ints
 
 _RUN_SECONDS = 0.3
 

@@ -19,12 +19,12 @@ from benchmarks.corpus import PROFILES, corpus_folder
 from benchmarks.datasets import file_graphs, read_facts
 from benchmarks.shapes import Edges, random_dag
 from indexes import Graph, transitive_reduction
-from indexes.arrays import Ints
-from indexes.budget import DEFAULT_MEMORY_BUDGET
 from indexes.condensation import condense
 from indexes.hops.cover import hop_cover
+from indexes.kernels.arrays import Ints
+from indexes.kernels.budget import DEFAULT_MEMORY_BUDGET
 from indexes.reach.backbone import choose_backbone
-from indexes.reduction import METHODS, needed_edges
+from indexes.reduction.edges import METHODS, needed_edges
 from indexes.visibility.seeds import SeedOptions, certified_levels, choose_seeds, covered_count
 from indexes.walks import FAR
 from storage.facts import PROTECTED, PUBLIC

@@ -11,10 +11,10 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from benchmarks.bench import Bench, Tables
-from storage.inputs import InputFile
-from storage.reading.formats import read_batches
+from storage.reading.columns.values import check_ids
+from storage.reading.formats.detection import read_batches
+from storage.reading.inputs import InputFile
 from storage.reading.source import Source
-from storage.reading.values import check_ids
 
 EDGES = 5_000_000
 REPEATS = 5

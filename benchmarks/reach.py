@@ -21,7 +21,7 @@ from benchmarks.bench import (
 from benchmarks.datasets import all_graphs, loads
 from benchmarks.shapes import Edges, random_dag
 from indexes import ReachIndex
-from indexes.arrays import Flags, Ints
+from indexes.kernels.arrays import Flags, Ints
 
 PEERS = ("pll", "bfl", "oreach", "preach", "ferrari", "grail")
 _PATIENCE_SECONDS = 240

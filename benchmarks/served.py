@@ -13,9 +13,9 @@ from benchmarks.client import WITH_TOKEN, get
 from benchmarks.corpus import corpus_folder
 from benchmarks.servers import Server, file_flags, run
 from indexes import Graph
-from indexes.arrays import Flags, Ints
-from storage.data_directory import DataDirectory
+from indexes.kernels.arrays import Flags, Ints
 from storage.facts import PROTECTED, PUBLIC, USER_PREFIX
+from storage.snapshots.data_directory import DataDirectory
 
 
 class ServedCorpus:

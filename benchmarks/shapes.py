@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from indexes import Graph
-from indexes.arrays import Ints, Numbers
+from indexes.kernels.arrays import Ints, Numbers
 
 
 class Edges(NamedTuple):

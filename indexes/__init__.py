@@ -6,6 +6,6 @@ The four names here are the public interface. Everything in the submodules is in
 from indexes.graph import Graph
 from indexes.hops.index import HopIndex
 from indexes.reach.index import ReachIndex
-from indexes.reduction import transitive_reduction
+from indexes.reduction.edges import transitive_reduction
 
 __all__ = ["Graph", "HopIndex", "ReachIndex", "transitive_reduction"]

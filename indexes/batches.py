@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from numpy.typing import ArrayLike
 
-from indexes.arrays import Bytes, Flags, Numbers
 from indexes.graph import check_nodes, node_pairs
-from indexes.scratch import Scratch
+from indexes.kernels.arrays import Bytes, Flags, Numbers
+from indexes.kernels.scratch import Scratch
 
 # Small enough to still be in cache after its range check, large enough to hide the call.
 _SLICE = 1 << 17

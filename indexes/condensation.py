@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.arrays import Ints, Longs, frozen, wide
-from indexes.compiling import kernel
 from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, degree, size_of
-from indexes.machine import prefetch
+from indexes.kernels.arrays import Ints, Longs, frozen, wide
+from indexes.kernels.compiling import kernel
+from indexes.kernels.machine import prefetch
 
 
 class Condensation(NamedTuple):

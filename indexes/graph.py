@@ -6,9 +6,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from indexes.arrays import LOW_HALF, Flags, Ints, Longs, Numbers, frozen, pair_keys, scramble
-from indexes.compiling import kernel, lean_kernel, step, view_step
-from indexes.machine import borrow, prefetch
+from indexes.kernels.arrays import (
+    LOW_HALF,
+    Flags,
+    Ints,
+    Longs,
+    Numbers,
+    frozen,
+    pair_keys,
+    scramble,
+)
+from indexes.kernels.compiling import kernel, lean_kernel, step, view_step
+from indexes.kernels.machine import borrow, prefetch
 
 # Arrays that come in pairs are stacked, so that one piece of code serves both directions.
 FORWARD, BACKWARD = 0, 1

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from indexes.arrays import Flags, Ints
-from indexes.compiling import kernel, lean_kernel, step
 from indexes.graph import Graph, adjacent, degree, size_of
+from indexes.kernels.arrays import Flags, Ints
+from indexes.kernels.compiling import kernel, lean_kernel, step
 
 FAR = 2**31 - 1
 

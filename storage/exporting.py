@@ -12,13 +12,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from storage.encoding import fact_rows
 from storage.errors import StorageError
-from storage.facts import GROUP_PREFIX, Facts
+from storage.facts import COLUMN_NAMES, GROUP_PREFIX, Facts
 from storage.names import Names
-from storage.reading.headers import GUARD
-from storage.reading.source import COLUMN_NAMES, PADDING
-from storage.reading.strings import as_arrow, flat, prefixed, slices
+from storage.reading.columns.headers import GUARD
+from storage.reading.source import PADDING
+from storage.tables.encoding import fact_rows
+from storage.tables.strings import as_arrow, flat, prefixed, slices
 
 # Unquoted, these would end the cell, or be taken for padding, a comment or damage.
 _NEEDS_QUOTES = rf'[",\x00-\x1f]|^[#{PADDING}]|[{PADDING}]$'

@@ -13,6 +13,12 @@ VISIBILITIES = ("private", "protected", "public")
 PRIVATE, PROTECTED, PUBLIC = range(3)
 USER_PREFIX = "user:"
 GROUP_PREFIX = "group:"
+COLUMN_NAMES = {
+    "edges": ("source", "target"),
+    "documents": ("document", "visibility"),
+    "grants": ("document", "principal"),
+    "members": ("group", "member"),
+}
 
 
 class Pairs(NamedTuple):

@@ -4,14 +4,14 @@ import asyncio
 
 import httpx
 
-from app.board import SNAPSHOT_TICKET, clear_run_directory
 from app.http.application import create_application
-from app.input_files import given_inputs
-from app.loader import Loader
-from app.progress import Progress
+from app.loading.input_files import given_inputs
+from app.loading.loader import Loader
+from app.loading.progress import Progress
+from app.serving.board import SNAPSHOT_TICKET, clear_run_directory
 from app.settings import Settings
 from benchmarks.servers import eventually
-from storage.data_directory import DataDirectory
+from storage.snapshots.data_directory import DataDirectory
 
 
 def prepare(data_dir, **settings):

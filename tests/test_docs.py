@@ -9,7 +9,7 @@ import sys
 import pytest
 import yaml
 
-from app.flags import build_parser, read_settings
+from app.cli.flags import build_parser, read_settings
 from benchmarks.servers import ROOT, Server
 
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]

@@ -9,21 +9,21 @@ from starlette.middleware.cors import CORSMiddleware
 from starlette.types import ASGIApp
 
 from app import __version__
-from app.http import authzen_routes, change_routes, graph_routes, permission_routes, status_routes
 from app.http.gateway import Gateway
 from app.http.pages import add_pages
+from app.http.routes import authzen, changes, graph, permissions, status
 from app.http.routing import endpoints_of
-from app.service import Service
+from app.serving.service import Service
 from app.settings import Settings
 
 _ROUTERS = (
-    graph_routes.router,
-    permission_routes.router,
-    change_routes.router,
-    authzen_routes.router,
-    authzen_routes.discovery,
-    status_routes.router,
-    status_routes.probes,
+    graph.router,
+    permissions.router,
+    changes.router,
+    authzen.router,
+    authzen.discovery,
+    status.router,
+    status.probes,
 )
 _ABOUT = """Exact answers about a directed graph: what reaches what, within how many hops, and
 which documents a user sees. The examples run as they stand on `reachd serve --demo`.

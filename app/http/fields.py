@@ -9,7 +9,7 @@ import numpy as np
 import orjson
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationInfo, WithJsonSchema
 
-from app.catalog import PackedIds
+from app.queries.catalog import PackedIds
 from app.settings import Settings
 from storage.facts import GROUP_PREFIX, USER_PREFIX
 from storage.names import MAX_ID_BYTES

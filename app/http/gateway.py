@@ -20,8 +20,8 @@ from app.http.guard import OPEN, WRITE, Guard
 from app.http.parsing import parse_query, read_body, validate, validate_body
 from app.http.problems import ProblemError, as_problem
 from app.http.routing import Endpoint
-from app.metrics import OTHER
-from app.service import Service
+from app.serving.metrics import OTHER
+from app.serving.service import Service
 
 _log = logging.getLogger("reachd")
 _JSON = (b"content-type", b"application/json")

@@ -11,10 +11,10 @@ from typing import Any
 import orjson
 from pydantic import Field
 
-from app.catalog import Page, Window
 from app.http.fields import DEFAULT_LIMIT, MAX_LIMIT, Answer, Read
 from app.http.problems import ProblemError
-from app.view import View
+from app.queries.catalog import Page, Window
+from app.queries.view import View
 
 MAX_CURSOR = 3000
 _SIGNATURE = 16

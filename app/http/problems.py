@@ -7,8 +7,8 @@ import orjson
 from pydantic import BaseModel, ValidationError
 from starlette.responses import Response
 
-from app.service import BusyError
-from app.view import UnknownNodeError
+from app.queries.view import UnknownNodeError
+from app.serving.service import BusyError
 from storage.errors import ConflictError, StorageError, UnknownOutcomeError
 
 MEDIA_TYPE = "application/problem+json"

@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from app.http.guard import OPEN, READ, WRITE
 from app.http.problems import documented
-from app.service import Service
+from app.serving.service import Service
 
 _BEARER = HTTPBearer(
     auto_error=False, description="Needed if the service has tokens. A write token also reads."

@@ -1,0 +1,1 @@
+"""Whether one node reaches another within k edges."""

@@ -7,9 +7,9 @@ covers than the paper's and no approximation bound.
 
 import numpy as np
 
-from indexes.arrays import Flags, Ints
-from indexes.compiling import kernel, step
 from indexes.graph import BACKWARD, FORWARD, Graph, size_of
+from indexes.kernels.arrays import Flags, Ints
+from indexes.kernels.compiling import kernel, step
 
 
 def hop_cover(graph: Graph, h: int) -> Flags:

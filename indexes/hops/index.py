@@ -9,18 +9,18 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from indexes.arrays import Bytes, Flags, Numbers, frozen
 from indexes.batches import answer_batch
-from indexes.budget import DEFAULT_MEMORY_BUDGET
 from indexes.condensation import condense
 from indexes.graph import Graph
 from indexes.hops.kreach import MOST_H, KReach, build_kreach, query_kreach
 from indexes.hops.landmarks import DEEPEST, Landmarks, build_landmarks, query_landmarks
 from indexes.hops.matrix import Matrix, build_matrix, query_matrix
 from indexes.hops.search import NOTHING_AVOIDED, NoIndex, query_nothing, search_pairs
-from indexes.packing import NamedArrays, size_in_bytes, unpack
+from indexes.kernels.arrays import Bytes, Flags, Numbers, frozen
+from indexes.kernels.budget import DEFAULT_MEMORY_BUDGET
+from indexes.kernels.packing import NamedArrays, size_in_bytes, unpack
+from indexes.kernels.scratch import UNDECIDED, Scratch
 from indexes.reach.index import ReachIndex
-from indexes.scratch import UNDECIDED, Scratch
 
 _METHODS: dict[str, tuple[type, Callable[..., int]]] = {
     "matrix": (Matrix, query_matrix),

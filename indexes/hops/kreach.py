@@ -13,7 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.arrays import (
+from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, degree, size_of
+from indexes.hops.cover import hop_cover
+from indexes.kernels.arrays import (
     Bytes,
     Flags,
     Ints,
@@ -26,12 +28,10 @@ from indexes.arrays import (
     set_bit,
     wide,
 )
-from indexes.budget import OverBudgetError, over_budget, require
-from indexes.compiling import kernel, step
-from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, degree, size_of
-from indexes.hops.cover import hop_cover
-from indexes.machine import prefetch
-from indexes.scratch import NO, UNDECIDED, UNLIMITED, YES, Scratch, spend
+from indexes.kernels.budget import OverBudgetError, over_budget, require
+from indexes.kernels.compiling import kernel, step
+from indexes.kernels.machine import prefetch
+from indexes.kernels.scratch import NO, UNDECIDED, UNLIMITED, YES, Scratch, spend
 from indexes.walks import FAR, empty_ball, fill_ball, new_ball
 
 MOST_H = 4

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.arrays import (
+from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, size_of
+from indexes.kernels.arrays import (
     Bits,
     Bytes,
     Ints,
@@ -24,11 +25,10 @@ from indexes.arrays import (
     scramble,
     to_bits,
 )
-from indexes.budget import require
-from indexes.compiling import kernel, lean_kernel, step
-from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, size_of
-from indexes.machine import nibble_sum_within, prefetch, trailing_zeros
-from indexes.scratch import UNDECIDED, Scratch
+from indexes.kernels.budget import require
+from indexes.kernels.compiling import kernel, lean_kernel, step
+from indexes.kernels.machine import nibble_sum_within, prefetch, trailing_zeros
+from indexes.kernels.scratch import UNDECIDED, Scratch
 
 DEEPEST = 14  # 15 stands for anything further
 # The distances fill the words before the first number. Ball r is between numbers r and r + 1.

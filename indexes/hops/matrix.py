@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.arrays import LOW_HALF, Bytes, Ints, Longs, Numbers, frozen, pair_keys
-from indexes.budget import OverBudgetError, require
-from indexes.compiling import kernel, lean_kernel
 from indexes.condensation import Condensation
 from indexes.graph import FORWARD, Graph, adjacent, degree, size_of
-from indexes.machine import mask_if, prefetch, trailing_zeros
-from indexes.scratch import UNDECIDED, UNLIMITED, Scratch
+from indexes.kernels.arrays import LOW_HALF, Bytes, Ints, Longs, Numbers, frozen, pair_keys
+from indexes.kernels.budget import OverBudgetError, require
+from indexes.kernels.compiling import kernel, lean_kernel
+from indexes.kernels.machine import mask_if, prefetch, trailing_zeros
+from indexes.kernels.scratch import UNDECIDED, UNLIMITED, Scratch
 
 _TOO_FAR, _UNREACHABLE = 254, 255
 _BLOCK = 256

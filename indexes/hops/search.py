@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.arrays import Bits, Bytes, Numbers, clear_words, frozen, has_bit, set_bit, wide
-from indexes.compiling import lean_kernel, step
 from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, degree
-from indexes.machine import borrow, prefetch
-from indexes.scratch import NO, UNDECIDED, UNLIMITED, YES, Scratch, spend
-from indexes.sorted_lists import share_value
+from indexes.kernels.arrays import Bits, Bytes, Numbers, clear_words, frozen, has_bit, set_bit, wide
+from indexes.kernels.compiling import lean_kernel, step
+from indexes.kernels.machine import borrow, prefetch
+from indexes.kernels.scratch import NO, UNDECIDED, UNLIMITED, YES, Scratch, spend
+from indexes.kernels.sorted_lists import share_value
 
 NOTHING_AVOIDED = frozen(np.zeros(0, np.int64))
 

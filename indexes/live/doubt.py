@@ -7,12 +7,12 @@ to one graph cost four traversals in total, and older readers merely doubt more 
 
 import numpy as np
 
-from indexes.arrays import LOW_HALF, Bits, Bytes, Ints, Longs, has_bit, word_count
-from indexes.compiling import kernel, lean_kernel, step
 from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, size_of
+from indexes.kernels.arrays import LOW_HALF, Bits, Bytes, Ints, Longs, has_bit, word_count
+from indexes.kernels.compiling import kernel, lean_kernel, step
+from indexes.kernels.scratch import NO, UNDECIDED, YES
 from indexes.live.hub import Hub
 from indexes.live.patch import visit
-from indexes.scratch import NO, UNDECIDED, YES
 
 
 def no_doubts(graph: Graph) -> Bits:

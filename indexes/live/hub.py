@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.arrays import Bits, Ints, clear_words, frozen, to_bits, wide
-from indexes.compiling import lean_kernel, step
 from indexes.graph import BACKWARD, FORWARD, Graph
+from indexes.kernels.arrays import Bits, Ints, clear_words, frozen, to_bits, wide
+from indexes.kernels.compiling import lean_kernel, step
+from indexes.kernels.scratch import Scratch, spend
 from indexes.live.patch import Patch, follow, is_removed, stored_degree, visit
-from indexes.scratch import Scratch, spend
 from indexes.walks import FAR, breadth_first
 
 _LONGEST_PATH = 512

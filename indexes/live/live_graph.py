@@ -9,16 +9,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from indexes.arrays import LOW_HALF, Bits, Bytes, Flags, Ints, Longs, Numbers, frozen
 from indexes.graph import BACKWARD, FORWARD, Graph
 from indexes.hops.index import HopIndex
+from indexes.kernels.arrays import LOW_HALF, Bits, Bytes, Flags, Ints, Longs, Numbers, frozen
+from indexes.kernels.scratch import NO, UNDECIDED, UNLIMITED, Scratch, TooMuchWorkError
 from indexes.live.doubt import no_doubts, retract_doubtful, spread_doubt
 from indexes.live.hub import Hub
 from indexes.live.patch import Patch, current_neighbours, edit_patch
 from indexes.live.search import settle_pairs, shortest_path, walk
+from indexes.live.sight import EVERYTHING, Sight, sees_each
 from indexes.reach.index import ReachIndex
-from indexes.scratch import NO, UNDECIDED, UNLIMITED, Scratch, TooMuchWorkError
-from indexes.visibility.sight import EVERYTHING, Sight, sees_each
 
 _SHORT_SEARCH = 1000
 _MOST_BRIDGES = 16

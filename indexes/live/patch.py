@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.arrays import (
+from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, degree, size_of
+from indexes.kernels.arrays import (
     LOW_HALF,
     Bits,
     Flags,
@@ -21,8 +22,7 @@ from indexes.arrays import (
     wide,
     word_count,
 )
-from indexes.compiling import kernel, lean_kernel, step
-from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, degree, size_of
+from indexes.kernels.compiling import kernel, lean_kernel, step
 
 
 class Patch(NamedTuple):

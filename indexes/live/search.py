@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from indexes.arrays import Bytes, Ints, clear_words, has_bit, wide
-from indexes.compiling import kernel, lean_kernel, step
 from indexes.graph import BACKWARD, FORWARD, Graph
+from indexes.kernels.arrays import Bytes, Ints, clear_words, has_bit, wide
+from indexes.kernels.compiling import kernel, lean_kernel, step
+from indexes.kernels.scratch import NO, UNDECIDED, UNLIMITED, YES, Scratch, spend
 from indexes.live.hub import Hub, joins_hub
 from indexes.live.patch import Patch, follow, stored_degree, visit
-from indexes.scratch import NO, UNDECIDED, UNLIMITED, YES, Scratch, spend
-from indexes.visibility.sight import Sight, sees
+from indexes.live.sight import Sight, sees
 
 
 @step

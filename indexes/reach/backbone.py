@@ -10,11 +10,11 @@ Both algorithms are from "SCARAB: Scaling Reachability Computation on Large Grap
 
 import numpy as np
 
-from indexes.arrays import LOW_HALF, Flags, Ints, Longs
-from indexes.budget import over_budget
-from indexes.compiling import kernel, step
 from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, degree, size_of
-from indexes.heap import heap_pop, heap_push
+from indexes.kernels.arrays import LOW_HALF, Flags, Ints, Longs
+from indexes.kernels.budget import over_budget
+from indexes.kernels.compiling import kernel, step
+from indexes.kernels.heap import heap_pop, heap_push
 from indexes.walks import FAR, empty_ball, fill_ball, new_ball
 
 BACKBONES = ("fastcover", "setcover")

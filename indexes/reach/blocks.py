@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from indexes.arrays import Bytes, Ints, Longs, Numbers
-from indexes.compiling import step
-from indexes.machine import prefetch
+from indexes.kernels.arrays import Bytes, Ints, Longs, Numbers
+from indexes.kernels.compiling import step
+from indexes.kernels.machine import prefetch
 
 BLOCK = 1024
 _AHEAD = 32

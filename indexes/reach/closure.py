@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.arrays import Bits, Bytes, Ints, Longs, Numbers, frozen, has_bit
-from indexes.budget import OverBudgetError, require
-from indexes.compiling import kernel, lean_kernel
 from indexes.condensation import Condensation
 from indexes.graph import FORWARD, Graph, adjacent, size_of
-from indexes.machine import mask_if, prefetch
-from indexes.scratch import Scratch
+from indexes.kernels.arrays import Bits, Bytes, Ints, Longs, Numbers, frozen, has_bit
+from indexes.kernels.budget import OverBudgetError, require
+from indexes.kernels.compiling import kernel, lean_kernel
+from indexes.kernels.machine import mask_if, prefetch
+from indexes.kernels.scratch import Scratch
 
 _WIDTH_BITS = 26
 _BLOCK = 256

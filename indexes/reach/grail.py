@@ -6,9 +6,9 @@ test the wrong way round once.
 
 import numpy as np
 
-from indexes.arrays import Ints, scramble
-from indexes.compiling import kernel, step
 from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, degree, size_of
+from indexes.kernels.arrays import Ints, scramble
+from indexes.kernels.compiling import kernel, step
 
 TRAVERSALS = 4
 

@@ -7,22 +7,22 @@ from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
-from indexes.arrays import Bytes, Flags, Ints, Numbers
 from indexes.batches import answer_batch
-from indexes.budget import DEFAULT_MEMORY_BUDGET
+from indexes.bloom import Bloom, build_bloom, build_search, query_bloom
 from indexes.condensation import Condensation, condense
 from indexes.graph import Graph
-from indexes.packing import NamedArrays, size_in_bytes, unpack
+from indexes.kernels.arrays import Bytes, Flags, Ints, Numbers
+from indexes.kernels.budget import DEFAULT_MEMORY_BUDGET
+from indexes.kernels.packing import NamedArrays, size_in_bytes, unpack
+from indexes.kernels.scratch import UNLIMITED, Scratch
 from indexes.reach.backbone import BACKBONES
-from indexes.reach.bloom import Bloom, build_bloom, build_search, query_bloom
 from indexes.reach.closure import Closure, build_closure, closure_size, query_closure
 from indexes.reach.intervals import Intervals, build_intervals, query_intervals
 from indexes.reach.labelling import build_labels
 from indexes.reach.labels import Labels, query_labels
 from indexes.reach.scarab import Scarab, query_scarab
 from indexes.reach.scarab_levels import build_scarab
-from indexes.reduction import reduced_if_it_pays
-from indexes.scratch import UNLIMITED, Scratch
+from indexes.reduction.edges import reduced_if_it_pays
 
 _METHODS: dict[str, tuple[type, Callable[..., None]]] = {
     "closure": (Closure, query_closure),

@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.arrays import (
+from indexes.condensation import Condensation
+from indexes.graph import FORWARD, Graph, adjacent, size_of
+from indexes.kernels.arrays import (
     LOW_HALF,
     Bytes,
     Ints,
@@ -20,13 +22,11 @@ from indexes.arrays import (
     lower_bound,
     wide,
 )
-from indexes.budget import over_budget, require
-from indexes.compiling import kernel, step
-from indexes.condensation import Condensation
-from indexes.graph import FORWARD, Graph, adjacent, size_of
-from indexes.machine import prefetch
+from indexes.kernels.budget import over_budget, require
+from indexes.kernels.compiling import kernel, step
+from indexes.kernels.machine import prefetch
+from indexes.kernels.scratch import UNLIMITED, Scratch
 from indexes.reach.blocks import BLOCK, order_block
-from indexes.scratch import UNLIMITED, Scratch
 
 _OWN_END, _LAST, _START, _STOP = range(4)
 

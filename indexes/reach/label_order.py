@@ -7,10 +7,10 @@ times as long as ranking by the lesser of descendants and ancestors does. A samp
 import numpy as np
 from numpy.typing import NDArray
 
-from indexes.arrays import Ints, aligned_zeros, frozen, scramble
-from indexes.compiling import kernel
 from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, size_of
-from indexes.machine import prefetch
+from indexes.kernels.arrays import Ints, aligned_zeros, frozen, scramble
+from indexes.kernels.compiling import kernel
+from indexes.kernels.machine import prefetch
 from indexes.reach.labels import HUB_COUNT
 
 # 16 values of 4 bytes are one cache line and one vector.

@@ -7,7 +7,9 @@ bits. If labels grow fast, a sample predicts their final size, so a hopeless bui
 
 import numpy as np
 
-from indexes.arrays import (
+from indexes.condensation import Condensation
+from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, size_of
+from indexes.kernels.arrays import (
     LOW_HALF,
     Bits,
     Bytes,
@@ -21,12 +23,12 @@ from indexes.arrays import (
     set_bit,
     wide,
 )
-from indexes.budget import over_budget, require
-from indexes.compiling import kernel, lean_kernel, step, view_step
-from indexes.condensation import Condensation
-from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, size_of
-from indexes.machine import borrow, prefetch
-from indexes.pool import POOL_HEADER, append_entry, new_pool, pool_used
+from indexes.kernels.budget import over_budget, require
+from indexes.kernels.compiling import kernel, lean_kernel, step, view_step
+from indexes.kernels.machine import borrow, prefetch
+from indexes.kernels.pool import POOL_HEADER, append_entry, new_pool, pool_used
+from indexes.kernels.scratch import UNLIMITED
+from indexes.kernels.sorted_lists import LOPSIDED, any_among
 from indexes.reach.label_order import best_order
 from indexes.reach.labels import (
     HASH_HIGH,
@@ -36,8 +38,6 @@ from indexes.reach.labels import (
     PLACE,
     Labels,
 )
-from indexes.scratch import UNLIMITED
-from indexes.sorted_lists import LOPSIDED, any_among
 
 # While building, two words of a record hold these, so that a visit costs one cache line.
 _LIST, _EDGES = 1, 3

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.arrays import LOW_HALF, Bytes, Ints, Longs, Numbers
-from indexes.compiling import kernel, step
 from indexes.graph import BACKWARD, FORWARD
-from indexes.machine import prefetch
+from indexes.kernels.arrays import LOW_HALF, Bytes, Ints, Longs, Numbers
+from indexes.kernels.compiling import kernel, step
+from indexes.kernels.machine import prefetch
+from indexes.kernels.scratch import Scratch
+from indexes.kernels.sorted_lists import share_value
 from indexes.reach.blocks import BLOCK, order_block
-from indexes.scratch import Scratch
-from indexes.sorted_lists import share_value
 
 HUBS, HASH_LOW, HASH_HIGH, PLACE = range(4)
 HUB_COUNT = 64

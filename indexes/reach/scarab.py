@@ -9,13 +9,23 @@ interval closure, and OnlineSearch walks the backbone once. GRAIL intervals prun
 
 from typing import NamedTuple
 
-from indexes.arrays import Bytes, Flags, Ints, Longs, Numbers, clear_words, has_bit, set_bit, wide
-from indexes.compiling import lean_kernel, step
 from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, degree
+from indexes.kernels.arrays import (
+    Bytes,
+    Flags,
+    Ints,
+    Longs,
+    Numbers,
+    clear_words,
+    has_bit,
+    set_bit,
+    wide,
+)
+from indexes.kernels.compiling import lean_kernel, step
+from indexes.kernels.scratch import NO, UNDECIDED, YES, Scratch, spend
 from indexes.reach.grail import may_reach
 from indexes.reach.intervals import Intervals, intervals_reach
 from indexes.reach.labels import Labels, labels_reach
-from indexes.scratch import NO, UNDECIDED, YES, Scratch, spend
 
 TOPS = ("labels", "intervals", "grail")
 _LABELS, _INTERVALS, _GRAIL = range(3)

@@ -4,19 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.arrays import Flags, Ints, Longs, frozen, pair_keys
-from indexes.budget import OverBudgetError, over_budget, require
-from indexes.compiling import kernel
 from indexes.condensation import Condensation, condense
 from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, degree, size_of
-from indexes.packing import size_in_bytes
+from indexes.kernels.arrays import Flags, Ints, Longs, frozen, pair_keys
+from indexes.kernels.budget import OverBudgetError, over_budget, require
+from indexes.kernels.compiling import kernel
+from indexes.kernels.packing import size_in_bytes
 from indexes.reach.backbone import choose_backbone
 from indexes.reach.grail import TRAVERSALS, grail_intervals
 from indexes.reach.intervals import Intervals, build_intervals
 from indexes.reach.labelling import build_labels
 from indexes.reach.labels import Labels
 from indexes.reach.scarab import TOPS, Scarab
-from indexes.reduction import reduced_if_it_pays
+from indexes.reduction.edges import reduced_if_it_pays
 from indexes.walks import FAR, empty_ball, fill_ball, new_ball
 
 _MOST_LEVELS = 8

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.arrays import (
+from indexes.graph import BACKWARD, FORWARD
+from indexes.kernels.arrays import (
     Bits,
     Flags,
     Ints,
@@ -19,14 +20,13 @@ from indexes.arrays import (
     to_bits,
     word_count,
 )
-from indexes.graph import BACKWARD, FORWARD
+from indexes.kernels.scratch import UNDECIDED, UNLIMITED, YES, Scratch, TooMuchWorkError, is_limited
 from indexes.live.live_graph import LiveGraph
-from indexes.scratch import UNDECIDED, UNLIMITED, YES, Scratch, TooMuchWorkError, is_limited
+from indexes.live.sight import EVERYTHING, Sight, first_seen
 from indexes.visibility.bounded import bounded_search
 from indexes.visibility.gather import gather, void_certificates
 from indexes.visibility.permissions import Permissions
 from indexes.visibility.roots import granted_documents
-from indexes.visibility.sight import EVERYTHING, Sight, first_seen
 
 NOBODY = -1  # the position of a user whom no fact names
 

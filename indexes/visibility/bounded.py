@@ -7,9 +7,9 @@ starting a seed only once it is certified gives the same set.
 
 import numpy as np
 
-from indexes.arrays import Bits, Ints, clear_words, has_bit
-from indexes.compiling import kernel
 from indexes.graph import FORWARD, Graph, size_of
+from indexes.kernels.arrays import Bits, Ints, clear_words, has_bit
+from indexes.kernels.compiling import kernel
 from indexes.live.patch import Patch, follow
 
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.arrays import Bits, Flags, Ints, frozen, to_bits, word_count
-from indexes.compiling import kernel
 from indexes.condensation import find_components
 from indexes.graph import FORWARD, Graph, adjacent, size_of
+from indexes.kernels.arrays import Bits, Flags, Ints, frozen, to_bits, word_count
+from indexes.kernels.compiling import kernel
 
 _SMALLEST_REGION = 16
 # A document with this many below it and no seed between becomes one, as in a wide, flat wiki.

@@ -10,11 +10,11 @@ Invariant: a `seen` position is visible, and its links are followed before the e
 is seen, as is its whole subtree down to any cut, and needs no walking.
 """
 
-from indexes.arrays import LOW_HALF, Bits, Ints, Longs, has_bit, set_bit, wide
-from indexes.compiling import kernel, lean_kernel, step
 from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, size_of
+from indexes.kernels.arrays import LOW_HALF, Bits, Ints, Longs, has_bit, set_bit, wide
+from indexes.kernels.compiling import kernel, lean_kernel, step
+from indexes.kernels.machine import borrow, trailing_zeros
 from indexes.live.patch import Patch, follow, is_removed, visit
-from indexes.machine import borrow, trailing_zeros
 from indexes.visibility.covers import Covers
 
 CUT, BROKEN = 0, 1

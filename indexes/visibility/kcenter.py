@@ -8,9 +8,9 @@
 
 import numpy as np
 
-from indexes.arrays import Flags, Ints, Longs, frozen, lower_bound, pair_keys, wide
-from indexes.compiling import kernel
 from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, size_of
+from indexes.kernels.arrays import Flags, Ints, Longs, frozen, lower_bound, pair_keys, wide
+from indexes.kernels.compiling import kernel
 from indexes.walks import FAR
 
 # The cube is cut to this many edges. Each element keeps its nearest candidates, itself first.

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from indexes.arrays import Flags, Ints, frozen, pair_keys
 from indexes.graph import BACKWARD, Graph
-from indexes.packing import size_in_bytes
+from indexes.kernels.arrays import Flags, Ints, frozen, pair_keys
+from indexes.kernels.packing import size_in_bytes
 from indexes.visibility.covers import Covers, build_covers, lay_out
 from indexes.visibility.seeds import SeedOptions, choose_seeds
 

@@ -1,10 +1,10 @@
 """The documents granted to a user, directly or through groups at any depth."""
 
-from indexes.arrays import Ints, clear_words, wide
-from indexes.compiling import kernel
 from indexes.graph import FORWARD, Graph
+from indexes.kernels.arrays import Ints, clear_words, wide
+from indexes.kernels.compiling import kernel
+from indexes.kernels.scratch import Scratch
 from indexes.live.patch import Patch, follow, visit
-from indexes.scratch import Scratch
 
 
 @kernel

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.arrays import Flags, Ints, frozen, to_bits
-from indexes.compiling import lean_kernel
 from indexes.graph import FORWARD, Graph
+from indexes.kernels.arrays import Flags, Ints, frozen, to_bits
+from indexes.kernels.compiling import lean_kernel
 from indexes.live.patch import Patch
 from indexes.visibility.bounded import bounded_search
 from indexes.visibility.kcenter import k_center

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from storage.facts import GROUP_PREFIX, PUBLIC, USER_PREFIX, Facts
 from storage.names import Names
-from storage.reading.headers import has_telling_word
-from storage.reading.layout import warn_of_header
-from storage.reading.numbering import hash_strings
+from storage.reading.columns.headers import has_telling_word
+from storage.reading.columns.layout import warn_of_header
 from storage.reading.source import PADDING, Source, counted, shown
-from storage.reading.strings import as_arrow, flat, slices
+from storage.tables.numbering import hash_strings
+from storage.tables.strings import as_arrow, flat, slices
 
 _INVISIBLE = PADDING + "\u200b\u200e\u200f\u2060"
 

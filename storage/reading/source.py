@@ -8,14 +8,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from storage.errors import InputError
-from storage.inputs import InputFile
+from storage.reading.inputs import InputFile
 
-COLUMN_NAMES = {
-    "edges": ("source", "target"),
-    "documents": ("document", "visibility"),
-    "grants": ("document", "principal"),
-    "members": ("group", "member"),
-}
 # Dropped around a cell that is not quoted: space, tab, no-break space and a stray byte-order mark.
 PADDING = " \t\u00a0\ufeff"
 EXTRA_ROLES = ("kind", "effect")

@@ -4,8 +4,8 @@ import random
 
 import pyarrow as pa
 
-from storage.encoding import facts_from_columns
 from storage.facts import PRIVATE, VISIBILITIES
+from storage.tables.encoding import facts_from_columns
 from tests.storage.input_files import Loaded
 
 WHOLE = [

@@ -11,8 +11,8 @@ import pytest
 
 from storage.errors import InputError
 from storage.facts import PRIVATE, VISIBILITIES
-from storage.importing import import_files
-from storage.inputs import InputFile, Inputs
+from storage.reading.importing import import_files
+from storage.reading.inputs import InputFile, Inputs
 
 
 @dataclass

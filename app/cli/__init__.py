@@ -1,0 +1,1 @@
+"""The `reachd` command: its flags, its commands, and what they print."""

@@ -1,0 +1,135 @@
+"""Every command but `serve`."""
+
+import json
+from contextlib import closing
+from pathlib import Path
+
+from app.loading.indexing import open_indexes, stored_details
+from app.loading.input_files import given_inputs
+from app.loading.loader import Loader
+from app.loading.progress import Progress
+from app.loading.stores import (
+    embedded_entries,
+    newest_facts,
+    open_database,
+    open_journal,
+    own_manifest,
+    required_manifest,
+    store_name,
+)
+from app.queries.warm_up import warm_up
+from app.settings import Settings, UsageError
+from indexes import Graph, transitive_reduction
+from storage.errors import DamagedError, OutdatedError
+from storage.facts import PRIVATE, VISIBILITIES
+from storage.snapshots.data_directory import FORMAT, DataDirectory
+
+
+def build(settings: Settings, progress: Progress) -> None:
+    directory = DataDirectory(settings.data_dir)
+    with given_inputs(settings) as inputs, directory.owned():
+        manifest = Loader(settings, progress).prepare(inputs)
+        warm_up(directory, manifest)
+        facts = directory.facts(manifest, verify=False)
+    print(
+        f"{settings.data_dir} is ready to serve: {len(facts.documents):,} nodes and "
+        f"{len(facts.edges.first):,} edges at revision {manifest.position.revision}"
+    )
+
+
+def reduce(settings: Settings, progress: Progress, output: Path, method: str) -> None:
+    from storage.exporting import write_edges
+    from storage.reading.importing import import_files
+
+    progress.expect(3)
+    with given_inputs(settings) as inputs, progress.stage("Reading the edges"):
+        if inputs is None:
+            raise UsageError("name the file to reduce")
+        facts = import_files(inputs, PRIVATE, progress.say, progress.warn)
+    with progress.stage("Reducing"):
+        graph = Graph.from_edges(*facts.edges, len(facts.documents))
+        reduced = transitive_reduction(graph, method)
+    with progress.stage("Writing"):
+        path = Path("/dev/stdout") if output == Path("-") else output
+        write_edges(facts.documents, *reduced.edges(), path, settings.spreadsheet_safe)
+    removed = graph.edge_count - reduced.edge_count
+    progress.say(
+        f"Kept {reduced.edge_count:,} of {graph.edge_count:,} edges; {removed:,} were redundant"
+    )
+
+
+def export(settings: Settings, progress: Progress, folder: Path) -> None:
+    from storage.exporting import export_facts
+
+    facts, position, _ = newest_facts(settings)
+    export_facts(facts, folder, settings.spreadsheet_safe)
+    print(f"Exported revision {position.revision} to {folder}")
+    if facts.default_visibility != PRIVATE:
+        progress.say(
+            f"Import it with --default-visibility {VISIBILITIES[facts.default_visibility]}."
+        )
+
+
+def info(settings: Settings) -> None:
+    facts, position, origin = newest_facts(settings)
+    report = {
+        "store": store_name(settings),
+        "format": FORMAT,
+        "revision": position.revision,
+        "imported_revision": origin.revision,
+        "default_visibility": VISIBILITIES[facts.default_visibility],
+        "nodes": len(facts.documents),
+        "edges": len(facts.edges.first),
+        "grants": len(facts.grants.first),
+        "memberships": len(facts.members.first),
+    }
+    if manifest := own_manifest(settings):
+        details = stored_details(DataDirectory(settings.data_dir).indexes_path(manifest.snapshot))
+        report["snapshot_revision"] = manifest.position.revision
+        report["pending_changes"] = position.changes - manifest.position.changes
+        report["indexes"] = details.get("descriptions")
+    print(json.dumps(report, indent=2))
+
+
+def verify(settings: Settings) -> None:
+    while True:
+        manifest = own_manifest(settings)
+        try:
+            revision = (
+                _verify_database(settings) if settings.database else _verify_embedded(settings)
+            )
+            if manifest is not None:
+                _verify_indexes(settings)
+            break
+        except DamagedError:
+            # A running service may have replaced the snapshot meanwhile.
+            if own_manifest(settings) == manifest:
+                raise
+    print(f"The facts, journal and indexes are sound at revision {revision}")
+
+
+def _verify_embedded(settings: Settings) -> int:
+    directory, manifest = DataDirectory(settings.data_dir), required_manifest(settings)
+    directory.facts(manifest, verify=True)
+    return manifest.position.revision + len(embedded_entries(directory, manifest))
+
+
+def _verify_database(settings: Settings) -> int:
+    with closing(open_database(settings.database_url or "")) as database:
+        _, position, _ = database.load()
+    with closing(open_journal(settings)) as journal:
+        if not journal.contains(position):
+            raise DamagedError(f"the database's journal lacks revision {position.revision}")
+    return position.revision
+
+
+def _verify_indexes(settings: Settings) -> None:
+    directory, manifest = DataDirectory(settings.data_dir), required_manifest(settings)
+    try:
+        if settings.database:
+            directory.facts(manifest, verify=True)
+        open_indexes(directory.indexes_path(manifest.snapshot), manifest.position, verify=True)
+    except OutdatedError as error:
+        print(f"{error}; the next start rebuilds it")
+    except DamagedError as error:
+        raise DamagedError(f"{error}. No data is lost: the next start rebuilds it") from None

@@ -1,0 +1,71 @@
+"""The `reachd` command. An expected failure becomes one line and an exit status."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+from app.cli.flags import build_parser, read_settings
+from app.loading.progress import Progress
+from app.settings import Settings, UsageError
+from storage.errors import (
+    DamagedError,
+    InputError,
+    InUseError,
+    NewerFormatError,
+    StorageError,
+    WouldDiscardError,
+)
+
+_STATUSES: dict[type[Exception], int] = {
+    UsageError: 2,
+    InputError: 3,
+    DamagedError: 4,
+    NewerFormatError: 4,
+    InUseError: 5,
+    WouldDiscardError: 6,
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = build_parser(os.environ)
+    try:
+        arguments = parser.parse_args(argv)
+        if arguments.command is None:
+            parser.print_help()
+            return 2
+        _run(arguments, read_settings(arguments, os.environ))
+    except KeyboardInterrupt:
+        return 130
+    except (UsageError, StorageError, OSError, MemoryError) as error:
+        print(f"reachd: {_describe(error)}", file=sys.stderr)
+        return next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), 1)
+    return 0
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error) or "out of memory"
+
+
+def _run(arguments: argparse.Namespace, settings: Settings) -> None:
+    # Imported late, so that --help and a wrong flag are answered at once.
+    if arguments.command == "serve":
+        from app.cli.serve import serve
+
+        serve(settings, Progress())
+        return
+    from app.cli import commands
+
+    match arguments.command:
+        case "build":
+            commands.build(settings, Progress())
+        case "reduce":
+            commands.reduce(settings, Progress(), arguments.output, arguments.method)
+        case "export":
+            commands.export(settings, Progress(), arguments.folder)
+        case "info":
+            commands.info(settings)
+        case "verify":
+            commands.verify(settings)

@@ -1,0 +1,149 @@
+"""`reachd serve`: takes the port, prepares the data, and runs the workers and the rebuilder."""
+
+import gc
+import ipaddress
+import logging
+import signal
+import socket
+import threading
+import time
+from collections.abc import Callable
+from contextlib import closing
+from multiprocessing.connection import Connection, wait
+
+import uvicorn
+
+from app.cli.banner import banner
+from app.http.application import create_application
+from app.http.guard import load_tokens
+from app.loading.input_files import given_inputs
+from app.loading.loader import Loader
+from app.loading.progress import Progress
+from app.queries.warm_up import warm_up
+from app.serving.board import clear_run_directory
+from app.serving.children import CONTEXT, start_child
+from app.serving.logs import start_logging
+from app.serving.memory import release_memory
+from app.serving.rebuilds import Rebuilder
+from app.settings import Settings, UsageError
+from storage.snapshots.data_directory import DataDirectory
+
+_log = logging.getLogger("reachd")
+_BACKLOG = 2048
+# Longer than load balancers keep an idle connection, so they never reuse one as it closes.
+_KEEP_ALIVE_SECONDS = 75
+
+
+class ListenError(OSError):
+    """The address cannot be listened on."""
+
+
+def serve(settings: Settings, progress: Progress) -> None:
+    has_tokens = bool(load_tokens(settings))
+    directory = DataDirectory(settings.data_dir)
+    with closing(_bind(settings, has_tokens)) as listener, directory.owned():
+        settings = settings.model_copy(update={"port": listener.getsockname()[1]})
+        with given_inputs(settings) as inputs:
+            manifest = Loader(settings, progress).prepare(inputs)
+        if settings.workers > 1:
+            warm_up(directory, manifest)  # so that the workers do not each compile the same
+        clear_run_directory(directory.run_path)
+        greeting = banner(settings, directory.facts(manifest, verify=False), has_tokens)
+        start_logging()
+        rebuilder = Rebuilder(settings)
+        rebuilder.start()
+        try:
+            run = _work if settings.workers == 1 else _supervise
+            run(settings, listener, lambda: print(greeting, flush=True))
+        finally:
+            rebuilder.stop()
+
+
+def _bind(settings: Settings, has_tokens: bool) -> socket.socket:
+    """Before any building, so that a port in use is reported at once."""
+    try:
+        family, kind, protocol, _, address = socket.getaddrinfo(
+            settings.host or None, settings.port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE
+        )[0]
+        if not (has_tokens or settings.no_auth or ipaddress.ip_address(address[0]).is_loopback):
+            raise UsageError(
+                f"on --host {settings.host}, anyone who can connect could read and change every "
+                "permission. Set REACHD_READ_TOKENS and REACHD_WRITE_TOKENS, or give --no-auth"
+            )
+        with socket.socket(family, kind, protocol) as listener:
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            listener.bind(address)
+            return listener.dup()
+    except (OSError, UnicodeError) as error:
+        raise _cannot_listen(settings, error) from None
+
+
+def _cannot_listen(settings: Settings, error: Exception) -> ListenError:
+    cause = getattr(error, "strerror", error)
+    return ListenError(f"cannot listen on {settings.host} port {settings.port}: {cause}")
+
+
+def _work(settings: Settings, listener: socket.socket, announce: Callable[[], None]) -> None:
+    application, service = create_application(settings)
+    with closing(service):
+        config = uvicorn.Config(
+            application,
+            lifespan="off",
+            ws="none",
+            log_config=None,
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            backlog=_BACKLOG,
+            timeout_keep_alive=_KEEP_ALIVE_SECONDS,
+            timeout_graceful_shutdown=settings.drain_seconds,
+        )
+        server = uvicorn.Server(config)
+        # uvicorn drains, then repeats the signal to these handlers, which let us exit cleanly.
+        for number in signal.SIGTERM, signal.SIGINT:
+            signal.signal(number, server.handle_exit)
+        release_memory()
+        # A batch makes a list for each pair. Collections would find nothing, at length.
+        gc.freeze()
+        gc.set_threshold(200_000)
+        try:
+            listener.listen(_BACKLOG)
+        except OSError as error:
+            raise _cannot_listen(settings, error) from None
+        announce()
+        server.run([listener])
+
+
+def _child_work(settings: Settings, listener: socket.socket, ready: Connection) -> None:
+    _work(settings, listener, lambda: ready.send_bytes(b""))
+
+
+def _supervise(settings: Settings, listener: socket.socket, announce: Callable[[], None]) -> None:
+    stopping = threading.Event()
+    for number in signal.SIGTERM, signal.SIGINT:
+        signal.signal(number, lambda *_: stopping.set())
+    readiness, ready = CONTEXT.Pipe(duplex=False)
+    workers = [start_child(_child_work, settings, listener, ready) for _ in range(settings.workers)]
+    starting = len(workers)
+    try:
+        while not stopping.is_set():
+            if readiness in wait([readiness, *(worker.sentinel for worker in workers)], 0.1):
+                readiness.recv_bytes()
+                starting -= 1
+                if starting == 0:
+                    announce()
+            for index, worker in enumerate(workers):
+                if worker.is_alive() or stopping.wait(0.2):
+                    continue
+                if starting > 0:
+                    raise ChildProcessError("a worker could not start; its log is above")
+                _log.error("a worker died", extra={"fields": {"exit_code": worker.exitcode}})
+                workers[index] = start_child(_child_work, settings, listener, ready)
+    finally:
+        listener.close()
+        for worker in workers:
+            worker.terminate()
+        deadline = time.monotonic() + settings.drain_seconds + 5
+        for worker in workers:
+            worker.join(max(deadline - time.monotonic(), 0))
+            worker.kill()

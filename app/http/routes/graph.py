@@ -1,0 +1,145 @@
+"""Questions about the graph itself."""
+
+from typing import Annotated, Any
+
+import numpy as np
+import orjson
+from fastapi import Query
+from pydantic import ConfigDict, Field
+
+from app.http.fields import Answer, BodyRead, Id, Pairs, Read, Viewer
+from app.http.guard import READ
+from app.http.paging import Paged, PagedAnswer, Pager
+from app.http.problems import documented
+from app.http.routing import Serving, router_for
+from app.serving.service import Service
+from indexes.graph import BACKWARD, FORWARD
+from indexes.kernels.scratch import UNLIMITED, Scratch
+
+router = router_for(READ, "graph", 422)
+_LONGEST_INLINE_BATCH = 2 * 16_384
+_EXAMPLE_PAIRS: Any = [["home", "handbook/holidays"], ["handbook/holidays", "finance/budget"]]
+
+
+class PairQuery(Read):
+    source: Id = Field(examples=["home"])
+    target: Id = Field(examples=["handbook/holidays"])
+    user: Viewer = None
+
+
+class HopQuery(PairQuery):
+    k: int = Field(ge=0, description="The most edges that the path may have.", examples=[2])
+
+
+class PairBatch(BodyRead):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"pairs": _EXAMPLE_PAIRS}]})
+
+    pairs: Pairs
+    user: Viewer = None
+
+
+class HopBatch(PairBatch):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"pairs": _EXAMPLE_PAIRS, "k": 2}]})
+
+    k: int = Field(ge=0)
+
+
+class RelativesQuery(Paged):
+    node: Id = Field(examples=["handbook"])
+    k: int | None = Field(None, ge=0, description="Only within this many edges.")
+    user: Viewer = None
+
+
+class Reachable(Answer):
+    reachable: bool
+
+
+class Results(Answer):
+    results: list[bool | None] = Field(
+        description="Null for an unknown node, unless `user` is set."
+    )
+
+
+class ShortestPath(Answer):
+    path: list[str] | None
+    distance: int | None
+
+
+class Nodes(PagedAnswer):
+    nodes: list[str]
+
+
+@router.get("/v1/reach", response_model=Reachable, responses=documented(404))
+async def reach(query: Annotated[PairQuery, Query()], service: Serving) -> Any:
+    """Whether a path leads from `source` to `target`. Every node reaches itself."""
+    return await _one(query, UNLIMITED, service)
+
+
+@router.get("/v1/khop", response_model=Reachable, responses=documented(404))
+async def k_hop(query: Annotated[HopQuery, Query()], service: Serving) -> Any:
+    """Whether a path of at most `k` edges leads from `source` to `target`."""
+    return await _one(query, min(query.k, UNLIMITED), service)
+
+
+@router.post("/v1/reach", response_model=Results, responses=documented(413, 415))
+async def reach_batch(body: PairBatch, service: Serving) -> Any:
+    """Many `[source, target]` pairs, answered in order."""
+    return await _many(body, UNLIMITED, service)
+
+
+@router.post("/v1/khop", response_model=Results, responses=documented(413, 415))
+async def k_hop_batch(body: HopBatch, service: Serving) -> Any:
+    """Many `[source, target]` pairs with one `k`, answered in order."""
+    return await _many(body, min(body.k, UNLIMITED), service)
+
+
+@router.get("/v1/path", response_model=ShortestPath, responses=documented(404))
+async def path(query: Annotated[PairQuery, Query()], service: Serving) -> Any:
+    """A shortest path and its number of edges, or nulls."""
+    view = await service.view(query.min_revision)
+    run = service.quickly if query.user is None else service.slowly
+    nodes = await run(view, lambda s: view.path(query.source, query.target, query.user, s))
+    return {"path": nodes, "distance": len(nodes) - 1 if nodes else None, "revision": view.revision}
+
+
+@router.get("/v1/descendants", response_model=Nodes, responses=documented(404))
+async def descendants(query: Annotated[RelativesQuery, Query()], service: Serving) -> Any:
+    """The other nodes that `node` reaches."""
+    return await _relatives("descendants", FORWARD, query, service)
+
+
+@router.get("/v1/ancestors", response_model=Nodes, responses=documented(404))
+async def ancestors(query: Annotated[RelativesQuery, Query()], service: Serving) -> Any:
+    """The other nodes that reach `node`."""
+    return await _relatives("ancestors", BACKWARD, query, service)
+
+
+async def _one(query: PairQuery, k: int, service: Service) -> dict[str, Any]:
+    view = await service.view(query.min_revision)
+    run = service.quickly if query.user is None else service.slowly
+    found = await run(view, lambda s: view.reaches(query.source, query.target, k, query.user, s))
+    return {"reachable": found, "revision": view.revision}
+
+
+async def _many(body: PairBatch, k: int, service: Service) -> bytes:
+    view = await service.view(body.min_revision)
+
+    def answer(scratch: Scratch) -> bytes:
+        found, unknown = view.reach_each(body.pairs, k, body.user, scratch)
+        results = found if unknown is None else np.where(unknown, np.array(None), found).tolist()
+        fields = {"results": results, "revision": view.revision}
+        return orjson.dumps(fields, option=orjson.OPT_SERIALIZE_NUMPY)
+
+    is_light = body.user is None and len(body.pairs.ends) <= _LONGEST_INLINE_BATCH
+    return await (service.quickly if is_light else service.slowly)(view, answer)
+
+
+async def _relatives(route: str, side: int, query: RelativesQuery, service: Service) -> bytes:
+    view = await service.view(query.min_revision)
+    pager, k = Pager(view, route, query), UNLIMITED if query.k is None else min(query.k, UNLIMITED)
+
+    def answer(scratch: Scratch) -> bytes:
+        page = view.related(side, query.node, k, query.user, pager.window, scratch)
+        return pager.answer("nodes", page)
+
+    return await (service.quickly if query.user is None else service.slowly)(view, answer)

@@ -1,0 +1,127 @@
+"""What an operator asks."""
+
+from collections.abc import Iterator
+from types import SimpleNamespace
+from typing import Annotated, Any, cast
+
+from fastapi import Query
+from prometheus_client import generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from pydantic import BaseModel, ConfigDict, Field
+from starlette.responses import PlainTextResponse
+
+from app import __version__
+from app.http.fields import Answer, Read
+from app.http.guard import OPEN, READ
+from app.http.problems import documented
+from app.http.routing import Serving, router_for
+from app.serving.board import REBUILD_FAILURES, REBUILDING, REBUILDS
+from app.serving.service import BusyError, Service
+from storage.facts import VISIBILITIES
+
+router = router_for(READ, "status")
+probes = router_for(OPEN, "status")
+
+
+class IndexStats(BaseModel):
+    """With the parameters of its method."""
+
+    model_config = ConfigDict(extra="allow")
+
+    method: str
+    bytes: int
+    build_seconds: float
+
+
+class RebuildStats(BaseModel):
+    running: bool
+    completed: int
+    failures: int
+    last_error: str | None = Field(description="Null if the latest rebuild succeeded.")
+
+
+class Stats(Answer):
+    nodes: int
+    edges: int = Field(description="Distinct ones.")
+    indexes: dict[str, IndexStats]
+    snapshot_revision: int
+    pending_changes: int = Field(description="In force, but not yet in a snapshot.")
+    rebuild: RebuildStats
+    default_visibility: str
+    store: str
+    version: str
+
+
+class Status(BaseModel):
+    status: str
+
+
+@router.get("/v1/stats", response_model=Stats, responses=documented(422))
+async def stats(query: Annotated[Read, Query()], service: Serving) -> Any:
+    """The size of the graph, its indexes, and how rebuilds are going."""
+    view, numbers = await service.view(query.min_revision), service.board.numbers
+    return {
+        "revision": view.revision,
+        "nodes": view.document_count,
+        "edges": view.links.edge_count,
+        "indexes": view.descriptions,
+        "snapshot_revision": view.manifest.position.revision,
+        "pending_changes": view.pending_changes,
+        "rebuild": {
+            "running": bool(numbers[REBUILDING]),
+            "completed": numbers[REBUILDS],
+            "failures": numbers[REBUILD_FAILURES],
+            "last_error": service.board.last_failure,
+        },
+        "default_visibility": VISIBILITIES[view.manifest.origin.default_visibility],
+        "store": view.manifest.store,
+        "version": __version__,
+    }
+
+
+@router.get("/metrics", response_class=PlainTextResponse, response_model=None)
+async def metrics(service: Serving) -> Any:
+    """Prometheus metrics, added up over the workers."""
+    try:
+        is_ready = bool(await service.view())
+    except BusyError:
+        is_ready = False
+    collector = SimpleNamespace(collect=lambda: _collect(service, is_ready))
+    text = generate_latest(cast(Any, collector))
+    return PlainTextResponse(text, media_type="text/plain; version=0.0.4")
+
+
+def _collect(service: Service, is_ready: bool) -> Iterator[Metric]:
+    view, numbers = service.follower.view, service.board.numbers
+    yield from service.recorder.collect()
+    for name, meaning, value in (
+        ("ready", "1 if queries are being answered", is_ready),
+        ("revision", "The revision being served", view.revision),
+        ("snapshot_revision", "The revision of the snapshot", view.manifest.position.revision),
+        ("pending_changes", "Changes awaiting a rebuild", view.pending_changes),
+        ("rebuilding", "1 while a rebuild runs", numbers[REBUILDING]),
+        ("nodes", "Documents", view.document_count),
+        ("edges", "Distinct links", view.links.edge_count),
+    ):
+        yield GaugeMetricFamily(f"reachd_{name}", meaning, value)
+    yield CounterMetricFamily("reachd_rebuilds", "Rebuilds completed", numbers[REBUILDS])
+    yield CounterMetricFamily(
+        "reachd_rebuild_failures", "Rebuilds failed", numbers[REBUILD_FAILURES]
+    )
+
+
+@probes.get("/healthz", response_model=Status)
+async def live(service: Serving) -> Any:
+    """The process is answering."""
+    return {"status": "ok"}
+
+
+@probes.get("/readyz", response_model=Status, responses=documented(503))
+async def ready(service: Serving) -> Any:
+    """Queries will be answered. A replica that cannot confirm that it is current says 503."""
+    try:
+        await service.view()
+    except BusyError:
+        # This route needs no token, so it does not describe the database.
+        raise BusyError("cannot confirm that the data is current; the log has the cause") from None
+    return {"status": "ready"}

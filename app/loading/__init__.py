@@ -1,0 +1,1 @@
+"""From files to facts to indexes to a published snapshot."""

@@ -1,0 +1,81 @@
+"""From the file flags to the inputs of an import, and a fingerprint that tells if they changed."""
+
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import xxhash
+
+from app.settings import Settings, UsageError
+from storage.errors import InputError
+from storage.reading.inputs import InputFile, Inputs
+
+_TABLES = ("edges", "documents", "grants", "members")
+_DEMO = Path(__file__).parent.parent / "demo"
+
+
+@contextmanager
+def given_inputs(settings: Settings) -> Iterator[Inputs | None]:
+    """None if no file was named."""
+    paths: dict[str, Path] = {t: path for t in _TABLES if (path := getattr(settings, t))}
+    if settings.demo and paths:
+        raise UsageError("--demo has files of its own; leave out either it or yours")
+    if paths and "edges" not in paths:
+        raise UsageError(
+            f"--{next(iter(paths))} needs --edges too: an import replaces all the data"
+        )
+    if list(paths.values()).count(Path("-")) > 1:
+        raise UsageError("only one file can come from standard input")
+    if settings.demo:
+        files = {t: InputFile(_DEMO / f"{t}.csv", f"demo {t}.csv") for t in _TABLES}
+        yield Inputs(**files, reverse_edges=False)
+        return
+    with ExitStack() as cleanup:
+        files = {t: _describe(settings, t, path, cleanup) for t, path in paths.items()}
+        yield Inputs(**files, reverse_edges=settings.reverse_edges) if files else None
+
+
+def _describe(settings: Settings, table: str, path: Path, cleanup: ExitStack) -> InputFile:
+    label = None
+    try:
+        if path == Path("-") or path.is_fifo():
+            # A pipe can be read once, and both the fingerprint and the parser need it.
+            label = "standard input" if path == Path("-") else str(path)
+            stream = (
+                sys.stdin.buffer if path == Path("-") else cleanup.enter_context(path.open("rb"))
+            )
+            path = Path(cleanup.enter_context(tempfile.TemporaryDirectory())) / table
+            with path.open("wb") as copy:
+                shutil.copyfileobj(stream, copy)
+    except OSError as error:
+        raise InputError(f"cannot read {label or path}: {error.strerror}") from None
+    options = {}
+    for name in "delimiter", "encoding", "header":
+        own = getattr(settings, f"{table}_{name}")
+        options[name] = getattr(settings, name) if own is None else own
+    return InputFile(path, label, getattr(settings, f"{table}_columns"), **options)
+
+
+def fingerprint(inputs: Inputs) -> str:
+    """Of the contents and of how they are to be read, not of names or times.
+
+    Data directories store it, so a change to the recipe would make unchanged files look new.
+    """
+    parts = [f"reverse={inputs.reverse_edges}"]
+    for table in _TABLES:
+        file: InputFile | None = getattr(inputs, table)
+        if file is None:
+            continue
+        digest = xxhash.xxh3_128()
+        try:
+            with file.path.open("rb") as stream:
+                while block := stream.read(1 << 20):
+                    digest.update(block)
+        except OSError as error:
+            raise InputError(f"cannot read --{table} {file.path}: {error.strerror}") from None
+        options = (file.columns, file.delimiter, file.encoding, file.header)
+        parts.append(f"{table}={digest.hexdigest()} {options!a}")
+    return xxhash.xxh3_128_hexdigest("\n".join(parts).encode())

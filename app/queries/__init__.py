@@ -1,0 +1,1 @@
+"""What one revision can answer, by ID."""

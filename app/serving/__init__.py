@@ -1,0 +1,1 @@
+"""The running service: its processes, following the journal, rebuilds, metrics and logs."""

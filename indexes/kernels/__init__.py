@@ -1,0 +1,1 @@
+"""What every kernel is made of: arrays, bit sets, scratch memory and the compiler."""

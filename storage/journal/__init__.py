@@ -1,0 +1,1 @@
+"""The acknowledged changes: one interface, with SQLite and PostgreSQL behind it."""

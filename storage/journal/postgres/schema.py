@@ -1,0 +1,116 @@
+"""The tables, and the statement that applies each kind of change to them."""
+
+from storage.errors import InputError, NewerFormatError
+from storage.journal.postgres.connection import Connection
+
+VERSION = 1
+CHANNEL = "reachd"
+# An advisory lock, held while creating the schema or importing.
+SETUP_LOCK = int.from_bytes(b"reachd")
+FACT_TABLES = {
+    "documents": ("document", "visibility"),
+    "edges": ("source", "target"),
+    "grants": ("document", "principal"),
+    "members": ("group", "member"),
+}
+
+# Text cannot hold U+0000, so it and the escape U+0001 are written as pairs, in this order.
+ESCAPES = (("\x01", "\x01\x03"), ("\x00", "\x01\x02"))
+SEPARATOR = "\x01\x04"  # therefore in no stored ID
+
+# Two long IDs do not fit one B-tree entry, so the indexes have one column. Writers take turns,
+# which keeps rows distinct without a constraint.
+INDEXES = {
+    "documents_document": "UNIQUE INDEX documents_document ON reachd.documents (document)",
+    "edges_source": "INDEX edges_source ON reachd.edges (source)",
+    "edges_target": "INDEX edges_target ON reachd.edges (target)",
+    "grants_document": "INDEX grants_document ON reachd.grants (document)",
+    "members_member": "INDEX members_member ON reachd.members (member)",
+}
+
+_ID = 'text COLLATE "C" NOT NULL'
+_TABLES = f"""
+CREATE TABLE reachd.state (
+    schema_version integer NOT NULL,
+    revision bigint NOT NULL DEFAULT 0,
+    token text NOT NULL DEFAULT '',
+    total bigint NOT NULL DEFAULT 0,
+    origin jsonb
+);
+INSERT INTO reachd.state VALUES ({VERSION});
+CREATE TABLE reachd.journal (
+    revision bigint PRIMARY KEY,
+    token text NOT NULL,
+    total bigint NOT NULL,
+    changes bytea NOT NULL
+);
+""" + "".join(
+    f'CREATE TABLE reachd.{table} ("{a}" {_ID}, "{b}" {_ID});'
+    for table, (a, b) in FACT_TABLES.items()
+)
+
+
+def _row(table: str) -> str:
+    first, second = FACT_TABLES[table]
+    return f'reachd.{table} WHERE "{first}" = %(first)s AND "{second}" = %(second)s'
+
+
+def _add(table: str) -> str:
+    return (
+        f"INSERT INTO reachd.{table} SELECT %(first)s, %(second)s "
+        f"WHERE NOT EXISTS (SELECT FROM {_row(table)})"
+    )
+
+
+def _create(field: str) -> str:
+    return f"INSERT INTO reachd.documents VALUES (%({field})s, %(default)s) ON CONFLICT DO NOTHING"
+
+
+STATEMENTS = {
+    "add_edge": (_create("first"), _create("second"), _add("edges")),
+    "remove_edge": (f"DELETE FROM {_row('edges')}",),
+    "set_document": (
+        "INSERT INTO reachd.documents VALUES (%(first)s, %(second)s) "
+        "ON CONFLICT (document) DO UPDATE SET visibility = excluded.visibility",
+    ),
+    "delete_document": (
+        "DELETE FROM reachd.documents WHERE document = %(first)s",
+        "DELETE FROM reachd.edges WHERE source = %(first)s OR target = %(first)s",
+        "DELETE FROM reachd.grants WHERE document = %(first)s",
+    ),
+    "grant": (_create("first"), _add("grants")),
+    "revoke": (f"DELETE FROM {_row('grants')}",),
+    "add_member": (_add("members"),),
+    "remove_member": (f"DELETE FROM {_row('members')}",),
+}
+
+
+def escape(name: str) -> str:
+    for plain, stored in ESCAPES:
+        name = name.replace(plain, stored)
+    return name
+
+
+def has_schema(connection: Connection) -> bool:
+    # Not to_regclass: its cache can miss a table that was created while we waited for the lock.
+    table = "SELECT FROM pg_tables WHERE schemaname = 'reachd' AND tablename = 'state'"
+    if not connection.execute(table).rowcount:
+        return False
+    ((version,),) = connection.execute("SELECT schema_version FROM reachd.state").fetchall()
+    if version > VERSION:
+        raise NewerFormatError(
+            f"the database has schema version {version}, but this reachd reads only up to "
+            f"version {VERSION}; upgrade reachd"
+        )
+    return True
+
+
+def create_schema(connection: Connection) -> None:
+    """The caller holds SETUP_LOCK."""
+    if connection.info.parameter_status("server_encoding") != "UTF8":
+        raise InputError("the database must have the encoding UTF8")
+    with connection.transaction():
+        # Asking first lets an administrator supply the schema to a role that may not create one.
+        if not connection.execute("SELECT FROM pg_namespace WHERE nspname = 'reachd'").rowcount:
+            connection.execute("CREATE SCHEMA reachd")
+        connection.execute(_TABLES)

@@ -1,0 +1,150 @@
+"""The embedded journal: one SQLite table, synced on every commit."""
+
+import sqlite3
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import orjson
+import xxhash
+
+from storage.errors import DamagedError, StorageError, UnavailableError, UnknownOutcomeError
+from storage.journal.entries import BEGINNING, Change, Entry, Position, continuing, next_position
+from storage.journal.high_water import HighWaterMark
+
+_SCHEMA = """
+CREATE TABLE IF NOT EXISTS entries (
+    revision INTEGER PRIMARY KEY,
+    token TEXT NOT NULL,
+    total INTEGER NOT NULL,
+    changes BLOB NOT NULL,
+    checksum TEXT NOT NULL
+)"""
+_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+_POLL_SECONDS = 0.05
+
+
+class SqliteJournal:
+    def __init__(self, path: Path, create: bool = False, read_only: bool = False) -> None:
+        self._path, self._mark = path, HighWaterMark(path.with_suffix(".mark"))
+        # Closing a writable connection folds the log into the database, even a damaged log. A
+        # read-only one would leave new files behind, so it is used only where there is a log.
+        self._mode = "ro" if read_only and Path(f"{path}-wal").exists() else "rwc"
+        if not create and not (path.exists() and path.stat().st_size):
+            raise DamagedError(f"the journal {path} is missing or empty")
+        # Two connections, so that reading never waits for a write's sync.
+        self._reading, self._writing = threading.Lock(), threading.Lock()
+        with self._translating():
+            self._reader, self._writer = self._connect(), self._connect()
+        try:
+            with self._translating():
+                if create:
+                    self._writer.execute("PRAGMA journal_mode = WAL")
+                    self._writer.execute(_SCHEMA)
+                self._writer.execute("PRAGMA synchronous = FULL")
+                self._writer.execute("PRAGMA fullfsync = ON")
+        except StorageError:
+            self.close()
+            raise
+
+    def head(self) -> Position:
+        with self._reading, self._translating():
+            return _head(self._reader)
+
+    def contains(self, position: Position) -> bool:
+        query = "SELECT 1 FROM entries WHERE revision = ? AND token = ?"
+        with self._reading, self._translating():
+            return bool(self._reader.execute(query, position[:2]).fetchall())
+
+    def since(self, position: Position) -> list[Entry]:
+        query = "SELECT * FROM entries WHERE revision >= ? ORDER BY revision"
+        with self._reading, self._translating():
+            rows = self._reader.execute(query, (position.revision,)).fetchall()
+        entries = []
+        for revision, token, total, text, checksum in rows:
+            found = Position(revision, token, total)
+            if not isinstance(text, bytes) or _checksum(found, text) != checksum:
+                raise DamagedError(f"the journal {self._path} is damaged at revision {revision}")
+            entries.append(Entry(found, [Change(*change) for change in orjson.loads(text)]))
+        return continuing(position, entries)
+
+    def append(self, changes: Sequence[Change], if_revision: int | None, most: int) -> Position:
+        with self._transaction():
+            position = next_position(_head(self._writer), len(changes), if_revision, most)
+            if changes:
+                self._insert(position, changes)
+        self._mark.record(position.revision)
+        return position
+
+    def restart(self, position: Position) -> None:
+        """Drop every entry and begin again at an import."""
+        with self._transaction():
+            self._writer.execute("DELETE FROM entries")
+            self._insert(position, [])
+
+    def wait(self, seconds: float) -> None:
+        time.sleep(min(seconds, _POLL_SECONDS))
+
+    def trim(self, revision: int) -> None:
+        with self._transaction():
+            self._writer.execute("DELETE FROM entries WHERE revision < ?", (revision,))
+
+    def check(self) -> None:
+        with self._reading, self._translating():
+            (verdict,), *_ = self._reader.execute("PRAGMA quick_check").fetchall()
+        if verdict != "ok":
+            raise DamagedError(f"the journal {self._path} is damaged: {verdict}")
+        if (reached := self._mark.read()) > (revision := self.head().revision):
+            raise DamagedError(
+                f"the journal {self._path} is damaged: it ends at revision {revision}, but "
+                f"revision {reached} was acknowledged. Restore a backup, or delete "
+                f"{self._mark.path} to go on without those changes"
+            )
+
+    def close(self) -> None:
+        with self._reading, self._writing:
+            self._reader.close()
+            self._writer.close()
+
+    def _connect(self) -> sqlite3.Connection:
+        uri = f"{self._path.absolute().as_uri()}?mode={self._mode}"
+        return sqlite3.connect(uri, 10, isolation_level=None, check_same_thread=False, uri=True)
+
+    def _insert(self, position: Position, changes: Sequence[Change]) -> None:
+        text = orjson.dumps([tuple(change) for change in changes])
+        row = (*position, text, _checksum(position, text))
+        self._writer.execute("INSERT INTO entries VALUES (?, ?, ?, ?, ?)", row)
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        with self._writing, self._translating():
+            self._writer.execute("BEGIN IMMEDIATE")
+            try:
+                yield
+                self._writer.execute("COMMIT")
+            finally:
+                self._writer.rollback()
+
+    @contextmanager
+    def _translating(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            code = getattr(error, "sqlite_errorcode", 0)
+            if code & 0xFF in _DAMAGE:
+                raise DamagedError(f"the journal {self._path} is damaged: {error}") from error
+            if code == sqlite3.SQLITE_IOERR_FSYNC:
+                raise UnknownOutcomeError(f"the journal could not be synced: {error}") from error
+            raise UnavailableError(f"the journal cannot be used: {error}") from error
+
+
+def _head(connection: sqlite3.Connection) -> Position:
+    query = "SELECT revision, token, total FROM entries ORDER BY revision DESC LIMIT 1"
+    rows = connection.execute(query).fetchall()
+    return Position(*rows[0]) if rows else BEGINNING
+
+
+def _checksum(position: Position, text: bytes) -> str:
+    return xxhash.xxh3_64_hexdigest("{} {} {} ".format(*position).encode() + text)

@@ -1,0 +1,1 @@
+"""What a file's columns and their values mean."""

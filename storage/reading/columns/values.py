@@ -1,0 +1,129 @@
+"""Checks a batch's cells and brings them to their stored form."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from storage.facts import COLUMN_NAMES, GROUP_PREFIX, USER_PREFIX, VISIBILITIES
+from storage.names import MAX_ID_BYTES
+from storage.reading.columns.headers import GUARD
+from storage.reading.source import PADDING, Batch, Places, Source, shown
+from storage.tables.strings import cell_sizes, first_true, prefixed
+
+DENIALS = ("deny", "denied", "none", "no access", "revoke", "revoked", "blocked", "false", "no")
+
+
+def unguarded(source: Source, batch: Batch) -> Batch:
+    if not source.columns.guarded:
+        return batch
+    cells = {role: _without(column, GUARD) for role, column in batch.cells.items()}
+    return Batch(cells, batch.places)
+
+
+def check_ids(source: Source, ids: pa.ChunkedArray, places: Places, noun: str) -> None:
+    if not len(ids):
+        return
+    shortest, longest = cell_sizes(ids)
+    if not shortest:
+        raise source.error(f"the {noun} is missing", places[pc.index(ids, "").as_py()])
+    if longest > MAX_ID_BYTES:
+        lengths = pc.binary_length(ids)
+        row = pc.index(pc.greater(lengths, MAX_ID_BYTES), True).as_py()
+        raise source.error(
+            f"the {noun} {shown(ids[row].as_py())} is {lengths[row].as_py():,} bytes long; the "
+            f"limit is {MAX_ID_BYTES:,}",
+            places[row],
+        )
+
+
+def visibilities(source: Source, batch: Batch) -> NDArray[np.uint8]:
+    words = batch.cells["second"]
+    known = pa.array(VISIBILITIES)
+    codes = pc.index_in(words, known)
+    if codes.null_count:
+        codes = pc.index_in(_folded(words), known)
+    if (row := first_true(pc.is_null(codes))) is not None:
+        word = words[row].as_py()
+        cause = f"unknown visibility {shown(word)}" if word else "the visibility is missing"
+        advice = ""
+        if source.columns.names is None and row == 0 and source.rows == len(words):
+            advice = f", or pass {source.flag('header')} if this is a header"
+        raise source.error(f"{cause}; use public, private or protected{advice}", batch.places[row])
+    return codes.to_numpy().astype(np.uint8)
+
+
+def groups(source: Source, batch: Batch) -> pa.ChunkedArray:
+    """The first column of a members file, where the prefix is optional."""
+    cells = batch.cells["first"]
+    if (row := first_true(_has_prefix(cells, USER_PREFIX))) is not None:
+        raise source.error(
+            f"{shown(cells[row].as_py())} is a user and cannot have members; if the columns are "
+            f"the other way round, pass {source.flag('columns')} 2,1",
+            batch.places[row],
+        )
+    names = _without(cells, GROUP_PREFIX)
+    check_ids(source, names, batch.places, "group")
+    return prefixed(GROUP_PREFIX, names)
+
+
+def principals(source: Source, batch: Batch) -> tuple[pa.ChunkedArray, NDArray[np.bool_]]:
+    """The prefixed principals, and which of them are users only because nothing said otherwise."""
+    _refuse_denials(source, batch)
+    cells = batch.cells["second"]
+    said_user = np.full(len(cells), source.columns.prefix == USER_PREFIX)
+    said_group = np.full(len(cells), source.columns.prefix == GROUP_PREFIX)
+    if (group_cells := batch.cells.get("group")) is not None:
+        in_groups = pc.not_equal(group_cells, "")
+        if (row := first_true(pc.and_(in_groups, pc.not_equal(cells, "")))) is not None:
+            raise source.error(
+                "the row names both a user and a group; give each its own row, or choose one "
+                f"column with {source.flag('columns')}",
+                batch.places[row],
+            )
+        cells = pc.if_else(in_groups, group_cells, cells)
+        said_group = in_groups.to_numpy()
+        said_user = ~said_group
+    if "kind" in batch.cells:
+        kinds = _folded(batch.cells["kind"])
+        said_user = said_user | pc.equal(kinds, "user").to_numpy()
+        said_group = said_group | pc.equal(kinds, "group").to_numpy()
+
+    has_user, has_group = (_has_prefix(cells, prefix) for prefix in (USER_PREFIX, GROUP_PREFIX))
+    is_user, is_group = said_user | has_user.to_numpy(), said_group | has_group.to_numpy()
+    if len(both := np.flatnonzero(is_user & is_group)):
+        raise source.error(
+            f"{shown(cells[both[0]].as_py())} is marked both as a user and as a group; for mixed "
+            f"kinds, name the column {COLUMN_NAMES[source.table][1]!r} and write the prefixes",
+            batch.places[both[0]],
+        )
+    names = pc.if_else(has_user, _without(cells, USER_PREFIX), _without(cells, GROUP_PREFIX))
+    check_ids(source, names, batch.places, COLUMN_NAMES[source.table][1])
+    result = pc.if_else(is_group, prefixed(GROUP_PREFIX, names), prefixed(USER_PREFIX, names))
+    return result, ~(is_user | is_group)
+
+
+def _refuse_denials(source: Source, batch: Batch) -> None:
+    """A row that takes access away would give it, were its extra column ignored."""
+    for role, denials in (("kind", DENIALS), ("effect", (*DENIALS, "0", "f", "n"))):
+        if role in batch.cells:
+            words = batch.cells[role]
+            if (row := first_true(pc.is_in(_folded(words), pa.array(denials)))) is not None:
+                raise source.error(
+                    f"the row says {shown(words[row].as_py())}, but every row of this file gives "
+                    "access; remove the rows that do not",
+                    batch.places[row],
+                )
+
+
+def _folded(words: pa.ChunkedArray) -> pa.ChunkedArray:
+    return pc.ascii_lower(pc.utf8_trim(words, PADDING))
+
+
+def _has_prefix(cells: pa.ChunkedArray, prefix: str) -> pa.ChunkedArray:
+    return pc.starts_with(pc.ascii_lower(cells), prefix)
+
+
+def _without(cells: pa.ChunkedArray, prefix: str) -> pa.ChunkedArray:
+    shortened = pc.utf8_replace_slice(cells, 0, len(prefix), "")
+    return pc.if_else(_has_prefix(cells, prefix), shortened, cells)

@@ -1,0 +1,23 @@
+"""A block's lines as an Arrow array, for the formats that hold one record on each."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from storage.reading.source import PADDING
+from storage.reading.text.decoding import Block
+
+
+def filled_lines(block: Block) -> tuple[pa.Array, NDArray[np.int64]]:
+    """The trimmed lines that are neither empty nor comments, and their numbers."""
+    data = block.data
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    lines = pc.split_pattern(pa.array([data], pa.binary()), "\n").flatten().view(pa.string())
+    lines = pc.utf8_trim(lines, PADDING)
+    comments = pc.or_(pc.starts_with(lines, "#"), pc.starts_with(lines, "// "))
+    kept = pc.and_not(pc.not_equal(lines, ""), comments)
+    return lines.filter(kept), np.flatnonzero(
+        kept.to_numpy(zero_copy_only=False)
+    ) + block.first_line

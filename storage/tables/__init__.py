@@ -1,0 +1,1 @@
+"""Between Arrow columns of text and numbered facts."""
