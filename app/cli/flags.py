@@ -12,6 +12,7 @@ from pydantic.fields import FieldInfo
 from app import __version__
 from app import settings as sections
 from app.settings import Section, Settings, UsageError
+from indexes.methods import ReductionMethod
 
 _READING = (sections.FileSettings, sections.ReadingSettings, sections.AccessReadingSettings)
 _BUILDING = (*_READING, sections.StoreSettings, sections.IndexSettings)
@@ -35,7 +36,7 @@ COMMANDS: dict[str, tuple[str, tuple[type[Section], ...]]] = {
         (sections.StoreSettings, sections.OutputSettings),
     ),
 }
-_REDUCTIONS = ("tr-o+", "tr-o", "tr-b")
+_REDUCTIONS = get_args(ReductionMethod)
 _EPILOG = """\
 Every flag is also an environment variable: --data-dir is REACHD_DATA_DIR.
 

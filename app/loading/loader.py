@@ -20,7 +20,7 @@ from app.loading.stores import (
     store_name,
 )
 from app.settings import IndexSettings, Settings, UsageError
-from indexes.kernels.compiling import has_compiled_kernels
+from indexes.kernels.caching import has_compiled_kernels
 from storage.errors import DamagedError, DivergedError, WouldDiscardError
 from storage.facts import PRIVATE, VISIBILITIES, Facts
 from storage.journal.entries import Origin, Position

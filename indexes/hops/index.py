@@ -4,7 +4,7 @@ import operator
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, ClassVar
+from typing import Any, ClassVar, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,7 @@ from indexes.kernels.arrays import Bytes, Flags, Numbers, frozen
 from indexes.kernels.budget import DEFAULT_MEMORY_BUDGET
 from indexes.kernels.packing import NamedArrays, size_in_bytes, unpack
 from indexes.kernels.scratch import UNDECIDED, Scratch
+from indexes.methods import HopMethod
 from indexes.reach.index import ReachIndex
 
 _METHODS: dict[str, tuple[type, Callable[..., int]]] = {
@@ -43,7 +44,7 @@ _TRIAL_PAIRS = 256
 class HopIndex:
     """Answers whether one node reaches another within k edges. Every method is exact for any k."""
 
-    METHODS: ClassVar[tuple[str, ...]] = ("auto", *_METHODS)
+    METHODS: ClassVar[tuple[str, ...]] = get_args(HopMethod)
 
     def __init__(
         self, graph: Graph, reach: ReachIndex, tables: Any, description: dict[str, Any]

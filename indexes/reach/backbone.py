@@ -8,6 +8,8 @@ Both algorithms are from "SCARAB: Scaling Reachability Computation on Large Grap
   walk for each node. The paper's Algorithm 1 inverts its test and lacks the depth limit.
 """
 
+from typing import get_args
+
 import numpy as np
 
 from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, degree, size_of
@@ -15,9 +17,10 @@ from indexes.kernels.arrays import LOW_HALF, Flags, Ints, Longs
 from indexes.kernels.budget import over_budget
 from indexes.kernels.compiling import kernel, step
 from indexes.kernels.heap import heap_pop, heap_push
+from indexes.methods import BackboneMethod
 from indexes.walks import FAR, empty_ball, fill_ball, new_ball
 
-BACKBONES = ("fastcover", "setcover")
+BACKBONES = get_args(BackboneMethod)
 
 
 def choose_backbone(

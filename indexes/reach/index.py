@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, ClassVar
+from typing import Any, ClassVar, get_args
 
 from numpy.typing import ArrayLike
 
@@ -15,6 +15,7 @@ from indexes.kernels.arrays import Bytes, Flags, Ints, Numbers
 from indexes.kernels.budget import DEFAULT_MEMORY_BUDGET
 from indexes.kernels.packing import NamedArrays, size_in_bytes, unpack
 from indexes.kernels.scratch import UNLIMITED, Scratch
+from indexes.methods import ReachMethod
 from indexes.reach.backbone import BACKBONES
 from indexes.reach.closure import Closure, build_closure, closure_size, query_closure
 from indexes.reach.intervals import Intervals, build_intervals, query_intervals
@@ -46,7 +47,7 @@ _BACKBONE_SHARE = 0.3
 class ReachIndex:
     """Answers whether one node reaches another. Every method is exact."""
 
-    METHODS: ClassVar[tuple[str, ...]] = ("auto", *_METHODS)
+    METHODS: ClassVar[tuple[str, ...]] = get_args(ReachMethod)
 
     def __init__(self, tables: Any, description: dict[str, Any]) -> None:
         self.tables = tables

@@ -8,7 +8,7 @@ u or the parents of v, whichever are fewer. (Line 25 of the paper's Algorithm 3 
 u.) What the labels leave open for an edge is settled by one search, not one for each neighbour.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 
@@ -29,8 +29,9 @@ from indexes.kernels.arrays import (
 from indexes.kernels.budget import DEFAULT_MEMORY_BUDGET, OverBudgetError
 from indexes.kernels.compiling import kernel, lean_kernel, step
 from indexes.kernels.scratch import NO, UNDECIDED, UNLIMITED, YES, Scratch, spend
+from indexes.methods import ReductionMethod
 
-METHODS = ("tr-o+", "tr-o", "tr-b")
+METHODS = get_args(ReductionMethod)
 _TR_O_PLUS, _TR_O, _TR_B = range(3)
 _ONE_SIDED_WORK = 256
 _SAMPLE = 512

@@ -7,7 +7,7 @@ of a certified seed. The paper's algorithm does not ensure that, so connecting s
 from bisect import bisect_left
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 
@@ -15,11 +15,12 @@ from indexes.graph import FORWARD, Graph
 from indexes.kernels.arrays import Flags, Ints, frozen, to_bits
 from indexes.kernels.compiling import lean_kernel
 from indexes.live.patch import Patch
+from indexes.methods import SeedMethod
 from indexes.visibility.bounded import bounded_search
 from indexes.visibility.kcenter import k_center
 from indexes.walks import FAR, breadth_first
 
-METHODS = ("kcenter", "degree", "random")
+METHODS = get_args(SeedMethod)
 
 
 @dataclass(frozen=True)

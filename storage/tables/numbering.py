@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from indexes.kernels.compiling import kernel
 from storage.names import Names
-from storage.reading.compiling import kernel
 from storage.tables.sorting import sort_names
 from storage.tables.strings import flat, slices
 

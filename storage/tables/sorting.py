@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from indexes.kernels.compiling import kernel
 from storage.names import Names
-from storage.reading.compiling import kernel
 from storage.tables.strings import as_arrow, flat, slices
 
 _KEY_BYTES = 7

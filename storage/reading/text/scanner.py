@@ -10,7 +10,7 @@ part of the ID. It also accepts text after a closing quote, and loses line numbe
 import numpy as np
 from numpy.typing import NDArray
 
-from storage.reading.compiling import kernel
+from indexes.kernels.compiling import kernel
 
 OK, OPEN_QUOTE, TEXT_AFTER_QUOTE, TOO_MANY, TOO_FEW, COMMENT_OR_ROW, NUL_BYTE = range(7)
 _TAB, _LF, _CR, _SPACE, _QUOTE, _HASH = b'\t\n\r "#'

@@ -1,0 +1,35 @@
+"""How the input files are read."""
+
+from pydantic import Field
+
+from app.settings.kinds import Columns, Section
+
+
+class ReadingSettings(Section):
+    """reading files, where detection is not enough"""
+
+    delimiter: str | None = Field(None, description="a character, or tab or space")
+    encoding: str | None = Field(None, description="such as utf-8, utf-16 or windows-1252")
+    header: bool | None = Field(None, description="whether the first row names the columns")
+    reverse_edges: bool = Field(False, description="swap source and target")
+    edges_columns: Columns = Field(None, description="two header names or positions from 1")
+    edges_delimiter: str | None = Field(None, description="for this file alone")
+    edges_encoding: str | None = Field(None, description="for this file alone")
+    edges_header: bool | None = Field(None, description="for this file alone")
+
+
+class AccessReadingSettings(Section):
+    """reading the other three files, as for edges"""
+
+    documents_columns: Columns = None
+    documents_delimiter: str | None = None
+    documents_encoding: str | None = None
+    documents_header: bool | None = None
+    grants_columns: Columns = None
+    grants_delimiter: str | None = None
+    grants_encoding: str | None = None
+    grants_header: bool | None = None
+    members_columns: Columns = None
+    members_delimiter: str | None = None
+    members_encoding: str | None = None
+    members_header: bool | None = None

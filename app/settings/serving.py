@@ -1,0 +1,47 @@
+"""How requests are taken, and from whom."""
+
+from pathlib import Path
+
+from pydantic import Field, SecretStr
+
+from app.settings.kinds import Section, Several, Size
+
+
+class ServerSettings(Section):
+    """serving"""
+
+    host: str = Field("127.0.0.1", description="the address to listen on")
+    port: int = Field(8000, ge=0, le=65535, description="0 picks a free one")
+    workers: int = Field(1, ge=1, description="processes, which share the indexes")
+    public_url: str | None = Field(
+        None, pattern=r"^https?://[^?#\s]+$", description="how clients reach the service"
+    )
+    access_log: bool = Field(False, description="log every request, not only writes and failures")
+    drain_seconds: int = Field(30, ge=0, description="how long SIGTERM waits for open requests")
+
+
+class SecuritySettings(Section):
+    """security (tokens also come from REACHD_READ_TOKENS and REACHD_WRITE_TOKENS)"""
+
+    token_file: Path | None = Field(None, description="lines of `read TOKEN` or `write TOKEN`")
+    no_auth: bool = Field(False, description="allow listening beyond loopback without tokens")
+    allowed_hosts: Several = Field((), description="Host names to accept when there are no tokens")
+    cors_origins: Several = Field((), description="web origins that may call the service")
+
+
+class TokenSettings(Section):
+    """These have no flags, because any local user can read a command line."""
+
+    read_tokens: SecretStr | None = None
+    write_tokens: SecretStr | None = None
+
+
+class LimitSettings(Section):
+    """limits"""
+
+    max_batch: int = Field(100_000, ge=1, description="pairs or documents in a request")
+    max_changes: int = Field(10_000, ge=1, description="changes in a request")
+    max_body: Size = Field(32 * 2**20, ge=1, description="size of a request body")
+    query_threads: int = Field(2, ge=1, description="threads for slow queries, in each worker")
+    query_queue: int = Field(64, ge=0, description="slow queries, or writes, that may wait")
+    revision_wait: float = Field(2, ge=0, description="seconds to wait for a min_revision")

@@ -1,0 +1,47 @@
+"""Where the data is kept, what replaces it, and when it is rebuilt."""
+
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field, SecretStr
+
+from app.settings.kinds import Section
+
+
+class StoreSettings(Section):
+    """where the data is kept"""
+
+    data_dir: Path = Field(Path("reachd-data"), description="snapshots and the journal")
+    database: SecretStr | None = Field(
+        None, description="a postgresql:// URL; the data directory is then only a cache"
+    )
+
+
+class FileSettings(Section):
+    """input files (- is standard input)"""
+
+    edges: Path | None = Field(None, description="source,target; a SNAP edge list; or GRAIL .gra")
+    documents: Path | None = Field(None, description="document,visibility")
+    grants: Path | None = Field(None, description="document,principal")
+    members: Path | None = Field(None, description="group,member")
+    demo: bool = Field(False, description="use the built-in company wiki")
+    default_visibility: Literal["private", "protected", "public"] | None = Field(
+        None, description="of documents that are given none; private for new data"
+    )
+    replace: bool = Field(False, description="import changed files even if API changes are lost")
+
+
+class RebuildSettings(Section):
+    """rebuilds and replicas"""
+
+    rebuild_changes: int = Field(5_000, ge=1, description="rebuild after this many changes")
+    rebuild_seconds: float = Field(3600, gt=0, description="or when a change is this old")
+    max_pending_changes: int = Field(100_000, ge=1, description="refuse writes beyond this backlog")
+    max_staleness: float = Field(5, gt=0, description="seconds a replica may go unconfirmed")
+    journal_revisions: int = Field(100_000, ge=0, description="revisions that PostgreSQL retains")
+
+
+class OutputSettings(Section):
+    """output"""
+
+    spreadsheet_safe: bool = Field(False, description="keep IDs such as =1+1 from being formulas")

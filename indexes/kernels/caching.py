@@ -1,0 +1,81 @@
+"""Keeps the kernels' machine code on disk.
+
+numba's own cache notices edits to a kernel's own file only, ignores the bounds-check setting, will
+not read a directory that it cannot write, and lets two processes give one file name to two
+signatures. This one names each file by everything that its code depends on.
+"""
+
+import hashlib
+import os
+import pickle
+import re
+import secrets
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
+
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(r"^from (indexes\.[\w.]+) import", re.MULTILINE)
+
+
+@cache
+def source_digest(module: str) -> str:
+    """A hash of a module and of every `indexes` module that it imports, however indirectly."""
+    text = (_ROOT / f"{module.replace('.', '/')}.py").read_text(encoding="utf-8")
+    imported = "".join(source_digest(name) for name in _IMPORT.findall(text))
+    return hashlib.sha256((text + imported).encode()).hexdigest()[:16]
+
+
+def _cache_directory(module: str) -> Path:
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    base = os.environ.get("NUMBA_CACHE_DIR") or f"{home}/reachd"
+    checked = "-checked" if numba.config.BOUNDSCHECK else ""
+    return Path(base, f"{module}-{source_digest(module)}{checked}")
+
+
+def has_compiled_kernels() -> bool:
+    return any(_cache_directory("indexes.condensation").glob("*.kernel"))
+
+
+class KernelCache(NullCache):  # type: ignore[misc]
+    """For one function. Where nothing can be written, it still reads what is there."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._directory = _cache_directory(function.__module__)
+        self._name = function.__qualname__
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        try:
+            stored = pickle.loads(self._path(signature, context.codegen()).read_bytes())
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None
+        return CompileResult._rebuild(context, *stored)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if compiled.library.has_dynamic_globals:
+            return  # It holds addresses that are right in this process only.
+        path = self._path(signature, compiled.codegen)
+        draft = path.with_suffix(f".{secrets.token_hex(8)}")
+        with suppress(OSError):
+            self._directory.mkdir(parents=True, exist_ok=True)
+            try:
+                draft.write_bytes(dumps(compiled._reduce()))
+                draft.replace(path)
+            finally:
+                draft.unlink(missing_ok=True)
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        processor, python = codegen.magic_tuple(), sys.implementation.cache_tag
+        key = repr((str(signature), processor, python, numba.__version__, np.__version__))
+        digest = hashlib.sha256(key.encode()).hexdigest()[:32]
+        return self._directory / f"{self._name}-{digest}.kernel"
