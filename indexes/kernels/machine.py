@@ -86,6 +86,16 @@ def load_word(typing: Any, data: Any, index: Any) -> Any:
 
 
 @intrinsic
+def load_afresh(typing: Any, words: Any, index: Any) -> Any:
+    """A 64-bit number that another thread may change, which the optimiser must not remember."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load_atomic(_address(context, builder, words, *args), "monotonic", 8)
+
+    return types.int64(words, types.int64), generate
+
+
+@intrinsic
 def mask_if(typing: Any, condition: Any) -> Any:
     """All ones or all zeros, hidden from the optimiser, which would turn it back into a branch."""
 

@@ -12,7 +12,7 @@ import numpy as np
 from indexes.graph import BACKWARD, FORWARD, Graph
 from indexes.hops.index import HopIndex
 from indexes.kernels.arrays import LOW_HALF, Bits, Bytes, Flags, Ints, Longs, Numbers, frozen
-from indexes.kernels.scratch import NO, UNDECIDED, UNLIMITED, Scratch, TooMuchWorkError
+from indexes.kernels.scratch import NO, UNDECIDED, UNLIMITED, Scratch, TooMuchWorkError, charge
 from indexes.live.doubt import no_doubts, retract_doubtful, spread_doubt
 from indexes.live.hub import Hub
 from indexes.live.patch import Patch, current_neighbours, edit_patch
@@ -97,13 +97,13 @@ class LiveGraph:
         if not sees_each(sight, ends).all() or not self.reaches(source, target, UNLIMITED, scratch):
             return ends[:0]
         path = shortest_path(self.graph, self.patch, sight, source, target, UNLIMITED, scratch)
-        _check_allowance(scratch)
+        charge(scratch)
         return path
 
     def within(self, sight: Sight, side: int, start: int, k: int, scratch: Scratch) -> Ints:
         """The other nodes within `k` of `start`, in no order."""
         count = walk(self.graph, self.patch, sight, side, start, k, scratch)
-        _check_allowance(scratch)
+        charge(scratch)
         found = frozen(scratch.queue[side, 1:count])
         return found[sees_each(sight, found)]
 
@@ -153,7 +153,7 @@ class LiveGraph:
             return
         if sight is EVERYTHING:
             for pair in pending.tolist():
-                _check_allowance(scratch)
+                charge(scratch)
                 if not self._may_be_bridged(int(sources[pair]), int(targets[pair]), scratch):
                     answers[pair] = NO
         if self._settle(sources, targets, k, UNLIMITED, answers, sight, scratch):
@@ -171,8 +171,7 @@ class LiveGraph:
         waiting = [source], [target]
         for turn in range(_MOST_BRIDGES):
             side = turn if turn < 2 else int(len(waiting[BACKWARD]) < len(waiting[FORWARD]))
-            scratch.allowance[0] -= len(keys)
-            _check_allowance(scratch)
+            charge(scratch, len(keys))
             one = np.full(len(keys) + 1, waiting[side].pop(), np.int32)
             sources, targets = (ends[FORWARD], one) if side else (one, ends[BACKWARD])
             joined = self._as_stored(sources, targets, UNLIMITED, scratch) != NO
@@ -183,8 +182,3 @@ class LiveGraph:
             if not waiting[side]:
                 return False
         return True
-
-
-def _check_allowance(scratch: Scratch) -> None:
-    if scratch.allowance[0] < 0:
-        raise TooMuchWorkError

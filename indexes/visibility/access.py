@@ -20,7 +20,7 @@ from indexes.kernels.arrays import (
     to_bits,
     word_count,
 )
-from indexes.kernels.scratch import UNDECIDED, UNLIMITED, YES, Scratch, TooMuchWorkError, is_limited
+from indexes.kernels.scratch import UNDECIDED, UNLIMITED, YES, Scratch, charge
 from indexes.live.live_graph import LiveGraph
 from indexes.live.sight import EVERYTHING, Sight, first_seen
 from indexes.visibility.bounded import bounded_search
@@ -103,7 +103,7 @@ class Access:
         holders = [self.tables.everyone] + ([] if user == NOBODY else [user])
         allowed, undecided = np.zeros((2, len(targets)), np.bool_)
         # Past about the cost of taking the covers, stop asking about documents one by one.
-        limited, allowance = is_limited(scratch), int(scratch.allowance[0])
+        allowance = int(scratch.allowance[0])
         scratch.allowance[0] = min(allowance, 4096 + self.node_count // 256)
         for holder in holders:
             sources = frozen(np.full(len(targets), holder, np.int32))
@@ -113,8 +113,7 @@ class Access:
         scratch.allowance[0] = allowance
         if not (undecided & ~allowed).any():
             return allowed
-        if limited:
-            raise TooMuchWorkError
+        charge(scratch, self.node_count)
         return have_bits(self.visible(user, scratch).sight.bits, targets)
 
     def reason(self, user: int, document: int, scratch: Scratch) -> tuple[Ints, Ints]:
