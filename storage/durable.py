@@ -1,29 +1,63 @@
 """Writing a file so that a crash leaves either the old one or the whole new one."""
 
+import glob
 import os
+import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, Self
 
 
 def sync_directory(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        descriptor = os.open(path, os.O_RDONLY)
+    except PermissionError:
+        return  # A drop folder can be written to but not opened.
     try:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        with partial.open("wb") as file:
+class Draft:
+    """The next contents of a file, kept beside it until they are put in its place."""
+
+    def __init__(self, target: Path) -> None:
+        self.target = target.resolve()
+        self.path = self.target.with_name(f".{self.target.name}.{secrets.token_hex(4)}.partial")
+
+    @contextmanager
+    def writing(self) -> Iterator[BinaryIO]:
+        with self.path.open("xb") as file:
+            if self.target.exists():
+                self.path.chmod(self.target.stat().st_mode & 0o777)
             yield file
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-    sync_directory(path.parent)
+
+    def commit(self) -> None:
+        """Needs no more disk space."""
+        self.path.replace(self.target)
+        sync_directory(self.target.parent)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.path.unlink(missing_ok=True)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    with Draft(path) as draft:
+        with draft.writing() as file:
+            yield file
+        draft.commit()
+
+
+def remove_drafts(target: Path) -> None:
+    """Those that a killed process left. The caller knows that nobody is writing one."""
+    target = target.resolve()
+    for draft in target.parent.glob(f".{glob.escape(target.name)}.*partial"):
+        draft.unlink(missing_ok=True)

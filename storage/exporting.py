@@ -1,17 +1,16 @@
 """Writes facts as CSV files that read back identically."""
 
-import os
-import secrets
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import IO
+from typing import BinaryIO
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from storage.durable import replacing
 from storage.errors import StorageError
 from storage.facts import COLUMN_NAMES, GROUP_PREFIX, Facts
 from storage.names import Names
@@ -64,7 +63,7 @@ def _write_table(
 ) -> None:
     header = ",".join(GUARD * spreadsheet_safe + name for name in COLUMN_NAMES[table])
     try:
-        with _replacing(path) as file:
+        with _output(path) as file:
             # Without the byte-order mark, Excel reads UTF-8 as the local code page.
             file.write(f"{header}\n".encode("utf-8-sig" if spreadsheet_safe else "utf-8"))
             for columns in rows:
@@ -89,22 +88,6 @@ def _cells(ids: pa.Array, spreadsheet_safe: bool) -> pa.Array:
     return pc.if_else(awkward, quoted, ids)
 
 
-@contextmanager
-def _replacing(path: Path) -> Iterator[IO[bytes]]:
-    if path.exists() and not path.is_file():
-        # A pipe or device, such as /dev/stdout, is written to and never replaced.
-        with path.open("wb") as file:
-            yield file
-        return
-    path = path.resolve()
-    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
-    try:
-        with draft.open("xb") as file:
-            if path.exists():
-                draft.chmod(path.stat().st_mode & 0o777)
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+def _output(path: Path) -> AbstractContextManager[BinaryIO]:
+    # A pipe or device, such as /dev/stdout, is written to and never replaced.
+    return path.open("wb") if path.exists() and not path.is_file() else replacing(path)

@@ -1,28 +1,19 @@
 """Every command but `serve`."""
 
 import json
-from contextlib import closing
 from pathlib import Path
 
 from app.loading.indexing import open_indexes, stored_details
 from app.loading.input_files import given_inputs
 from app.loading.loader import Loader
 from app.loading.progress import Progress
-from app.loading.stores import (
-    embedded_entries,
-    newest_facts,
-    open_database,
-    open_journal,
-    own_manifest,
-    required_manifest,
-    store_name,
-)
+from app.loading.stores import open_store
 from app.queries.warm_up import warm_up
 from app.settings import Settings, UsageError
 from indexes import Graph, transitive_reduction
 from storage.errors import DamagedError, OutdatedError
 from storage.facts import PRIVATE, VISIBILITIES
-from storage.snapshots.data_directory import FORMAT, DataDirectory
+from storage.snapshots.data_directory import FORMAT, DataDirectory, Manifest
 
 
 def build(settings: Settings, progress: Progress) -> None:
@@ -61,7 +52,7 @@ def reduce(settings: Settings, progress: Progress, output: Path, method: str) ->
 def export(settings: Settings, progress: Progress, folder: Path) -> None:
     from storage.exporting import export_facts
 
-    facts, position, _ = newest_facts(settings)
+    facts, position, _ = open_store(settings).newest()
     export_facts(facts, folder, settings.spreadsheet_safe)
     print(f"Exported revision {position.revision} to {folder}")
     if facts.default_visibility != PRIVATE:
@@ -71,9 +62,10 @@ def export(settings: Settings, progress: Progress, folder: Path) -> None:
 
 
 def info(settings: Settings) -> None:
-    facts, position, origin = newest_facts(settings)
+    store = open_store(settings)
+    facts, position, origin = store.newest()
     report = {
-        "store": store_name(settings),
+        "store": store.name,
         "format": FORMAT,
         "revision": position.revision,
         "imported_revision": origin.revision,
@@ -83,8 +75,8 @@ def info(settings: Settings) -> None:
         "grants": len(facts.grants.first),
         "memberships": len(facts.members.first),
     }
-    if manifest := own_manifest(settings):
-        details = stored_details(DataDirectory(settings.data_dir).indexes_path(manifest.snapshot))
+    if manifest := store.manifest():
+        details = stored_details(store.directory.indexes_path(manifest.snapshot))
         report["snapshot_revision"] = manifest.position.revision
         report["pending_changes"] = position.changes - manifest.position.changes
         report["indexes"] = details.get("descriptions")
@@ -92,42 +84,17 @@ def info(settings: Settings) -> None:
 
 
 def verify(settings: Settings) -> None:
-    while True:
-        manifest = own_manifest(settings)
-        try:
-            revision = (
-                _verify_database(settings) if settings.database else _verify_embedded(settings)
-            )
-            if manifest is not None:
-                _verify_indexes(settings)
-            break
-        except DamagedError:
-            # A running service may have replaced the snapshot meanwhile.
-            if own_manifest(settings) == manifest:
-                raise
+    store = open_store(settings)
+    revision = store.verify()
+    if store.manifest() is not None:
+        store.with_snapshot(lambda manifest: _verify_snapshot(store.directory, manifest))
     print(f"The facts, journal and indexes are sound at revision {revision}")
 
 
-def _verify_embedded(settings: Settings) -> int:
-    directory, manifest = DataDirectory(settings.data_dir), required_manifest(settings)
-    directory.facts(manifest, verify=True)
-    return manifest.position.revision + len(embedded_entries(directory, manifest))
-
-
-def _verify_database(settings: Settings) -> int:
-    with closing(open_database(settings.database_url or "")) as database:
-        _, position, _ = database.load()
-    with closing(open_journal(settings)) as journal:
-        if not journal.contains(position):
-            raise DamagedError(f"the database's journal lacks revision {position.revision}")
-    return position.revision
-
-
-def _verify_indexes(settings: Settings) -> None:
-    directory, manifest = DataDirectory(settings.data_dir), required_manifest(settings)
+def _verify_snapshot(directory: DataDirectory, manifest: Manifest) -> None:
+    """The store has vouched for the facts, so what fails here is only a copy."""
     try:
-        if settings.database:
-            directory.facts(manifest, verify=True)
+        directory.facts(manifest, verify=True)
         open_indexes(directory.indexes_path(manifest.snapshot), manifest.position, verify=True)
     except OutdatedError as error:
         print(f"{error}; the next start rebuilds it")

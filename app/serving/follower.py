@@ -5,14 +5,14 @@ import math
 import threading
 import time
 
-from app.loading.stores import open_journal, required_manifest
+from app.loading.stores import open_store
 from app.queries.editor import Editor
 from app.queries.warm_up import warm_up
 from app.serving.board import REBUILD_TICKET, SNAPSHOT_TICKET, WRITE_TICKET, Board
 from app.serving.memory import release_memory
 from app.settings import Settings
-from storage.errors import DamagedError, DivergedError, StorageError
-from storage.snapshots.data_directory import DataDirectory
+from storage.errors import DivergedError, StorageError
+from storage.snapshots.data_directory import Manifest
 
 _log = logging.getLogger("reachd")
 # One change to a hub edits many edges. This many for each change allowed also calls a rebuild.
@@ -23,14 +23,15 @@ class Follower:
     def __init__(self, settings: Settings, board: Board) -> None:
         self._settings = settings
         self._board = board
-        self._directory = DataDirectory(settings.data_dir)
+        self._store = open_store(settings)
+        self.max_staleness = self._store.max_staleness
         self._lock = threading.Lock()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._follow, name="follower", daemon=True)
         self._methods: list[str] = []
         self._asked_to_rebuild = ""
         self._snapshot_ticket = board.numbers[SNAPSHOT_TICKET]
-        self.journal = open_journal(settings)
+        self.journal = self._store.open_journal()
         editor = self._open()
         self._editor: Editor | None = editor
         self.view = editor.view
@@ -58,8 +59,7 @@ class Follower:
                 self._advance(self._editor or self._open())
             except DivergedError:
                 # Trimmed past this view, or another history: until that is settled, do not answer.
-                if self._settings.database:
-                    self.confirmed_at = -math.inf
+                self.confirmed_at = -math.inf
                 self._editor = None
                 self._advance(self._open())
 
@@ -76,23 +76,20 @@ class Follower:
             self._board.signal(REBUILD_TICKET)
 
     def _open(self) -> Editor:
-        while True:
-            manifest = required_manifest(self._settings)
-            try:
-                editor = Editor(self._directory, manifest)
-                methods = [index["method"] for index in editor.view.descriptions.values()]
-                if methods != self._methods:
-                    warm_up(self._directory, manifest)
-                    self._methods = methods
-                return editor
-            except DamagedError:
-                if required_manifest(self._settings) == manifest:
-                    raise
+        def open_warm(manifest: Manifest) -> Editor:
+            editor = Editor(self._store.directory, manifest)
+            methods = [index["method"] for index in editor.view.descriptions.values()]
+            if methods != self._methods:
+                warm_up(self._store.directory, manifest)
+                self._methods = methods
+            return editor
+
+        return self._store.with_snapshot(open_warm)
 
     def _switch(self) -> None:
         """Replay the journal on the new snapshot to one side, so that no request waits."""
         ticket = self._board.numbers[SNAPSHOT_TICKET]
-        if required_manifest(self._settings) != self.view.manifest:
+        if self._store.required_manifest() != self.view.manifest:
             editor = self._open()
             editor.apply(self.journal.since(editor.view.position))
             with self._lock:

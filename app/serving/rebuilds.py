@@ -10,7 +10,7 @@ from multiprocessing.connection import Connection
 
 from app.loading.loader import Loader
 from app.loading.progress import Progress
-from app.loading.stores import open_journal, required_manifest
+from app.loading.stores import open_store
 from app.queries.warm_up import warm_up
 from app.serving.board import (
     REBUILD_FAILURES,
@@ -27,7 +27,6 @@ from storage.snapshots.data_directory import DataDirectory
 
 _log = logging.getLogger("reachd")
 _TICK_SECONDS = 0.1
-_REPLICA_TICK_SECONDS = 0.25
 _LONGEST_PAUSE_SECONDS = 60
 
 
@@ -51,10 +50,11 @@ class Rebuilder:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._directory = DataDirectory(settings.data_dir)
+        self._store = open_store(settings)
+        self._directory = self._store.directory
         self._board = Board(self._directory.run_path)
-        self._journal = open_journal(settings)
-        self._manifest = required_manifest(settings)
+        self._journal = self._store.open_journal()
+        self._manifest = self._store.required_manifest()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._watch, name="rebuilder", daemon=True)
         self._served_request = self._board.numbers[REBUILD_TICKET]
@@ -71,7 +71,7 @@ class Rebuilder:
             self._journal.close()
 
     def _watch(self) -> None:
-        tick = _REPLICA_TICK_SECONDS if self._settings.database else _TICK_SECONDS
+        tick = self._store.poll_seconds
         pause = tick
         while not self._stopping.wait(pause):
             pause = tick
@@ -100,7 +100,7 @@ class Rebuilder:
         try:
             failure = self._run_builder()
             # A builder may die after publishing, so look either way.
-            previous, self._manifest = self._manifest, required_manifest(self._settings)
+            previous, self._manifest = self._manifest, self._store.required_manifest()
             self._board.signal(SNAPSHOT_TICKET)
             self._directory.remove_other_snapshots(self._manifest)
             if self._stopping.is_set():

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import orjson
 import xxhash
 
-from storage.durable import replacing, sync_directory
+from storage.durable import remove_drafts, replacing, sync_directory
 from storage.errors import DamagedError, InUseError, NewerFormatError
 from storage.facts import Facts
 from storage.journal.entries import Origin, Position
@@ -93,6 +93,8 @@ class DataDirectory:
         for folder in self._snapshots.iterdir():
             if folder.name != manifest.snapshot and _SNAPSHOT_NAME.fullmatch(folder.name):
                 shutil.rmtree(folder, ignore_errors=True)
+        remove_drafts(self._manifest_path)
+        remove_drafts(self.indexes_path(manifest.snapshot))
 
     @contextmanager
     def owned(self) -> Iterator[None]:

@@ -1,0 +1,21 @@
+"""Where the data is kept: one interface, with the data directory or PostgreSQL behind it."""
+
+from app.loading.stores.embedded import EmbeddedStore
+from app.loading.stores.store import Store
+from app.settings import Settings, UsageError
+from storage.journal.entries import Journal
+
+
+def open_store(settings: Settings) -> Store:
+    """The only place that asks which store is in use."""
+    if not (url := settings.database_url):
+        return EmbeddedStore(settings)
+    try:
+        from app.loading.stores.shared import SharedStore
+    except ImportError:
+        raise UsageError("--database needs the postgres extra: pip install '.[postgres]'") from None
+    return SharedStore(settings, url)
+
+
+def open_journal(settings: Settings) -> Journal:
+    return open_store(settings).open_journal()

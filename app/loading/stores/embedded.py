@@ -1,0 +1,79 @@
+"""The data directory as the store: the facts are its snapshot, and the journal is SQLite."""
+
+import math
+from contextlib import closing
+
+from app.loading.stores.store import Decide, Found, Publish, Revision, Store
+from storage.errors import DamagedError, DivergedError
+from storage.facts import Facts
+from storage.journal.entries import BEGINNING, Entry, Position
+from storage.journal.folding import fold
+from storage.journal.sqlite import SqliteJournal
+from storage.snapshots.data_directory import EMBEDDED, Manifest
+
+
+class EmbeddedStore(Store):
+    name = EMBEDDED
+    max_staleness = math.inf  # Every writer is on this machine, and signals each write.
+    poll_seconds = 0.1
+
+    def open_journal(self) -> SqliteJournal:
+        return SqliteJournal(self.directory.journal_path)
+
+    def recover(self) -> Found:
+        manifest = self.manifest()
+        if manifest is None:
+            return Found(BEGINNING, None, None)
+        entries = self._entries_after(manifest)
+        head = entries[-1].position if entries else manifest.position
+        try:
+            self.directory.facts(manifest, verify=True)
+        except DamagedError as error:
+            return Found(head, manifest.origin, None, error)
+        with closing(self.open_journal()) as journal:
+            if _import_is_unjournalled(manifest, journal.head()):
+                journal.restart(head)
+        return Found(head, manifest.origin, manifest)
+
+    def replace(self, facts: Facts, decide: Decide, publish: Publish) -> Manifest | None:
+        old = self.manifest()
+        with closing(SqliteJournal(self.directory.journal_path, create=old is None)) as journal:
+            if old is not None and _import_is_unjournalled(old, journal.head()):
+                journal.restart(old.position)
+            head = journal.head()
+            if (origin := decide(head, old.origin if old else None)) is None:
+                return None
+            manifest = publish(facts, head.after(0), origin)
+            journal.restart(manifest.position)
+        return manifest
+
+    def newest(self) -> Revision:
+        manifest, facts, entries = self.with_snapshot(self._read)
+        if not entries:
+            return facts, manifest.position, manifest.origin
+        return fold(facts, entries), entries[-1].position, manifest.origin
+
+    def verify(self) -> int:
+        manifest, _, entries = self.with_snapshot(self._read)
+        return manifest.position.revision + len(entries)
+
+    def _read(self, manifest: Manifest) -> tuple[Manifest, Facts, list[Entry]]:
+        return manifest, self.directory.facts(manifest, verify=True), self._entries_after(manifest)
+
+    def _entries_after(self, manifest: Manifest) -> list[Entry]:
+        """From a journal that is checked first. It writes nothing."""
+        with closing(SqliteJournal(self.directory.journal_path, read_only=True)) as journal:
+            journal.check()
+            if _import_is_unjournalled(manifest, journal.head()):
+                return []
+            try:
+                return journal.since(manifest.position)
+            except DivergedError as error:
+                raise DamagedError(
+                    f"the journal does not belong to the snapshot: {error}"
+                ) from None
+
+
+def _import_is_unjournalled(manifest: Manifest, head: Position) -> bool:
+    """An import publishes and then restarts the journal. A crash can come between the two."""
+    return head.revision + 1 == manifest.position.revision == manifest.origin.revision
