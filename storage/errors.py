@@ -33,12 +33,20 @@ class UnavailableError(StorageError):
     """The journal cannot be read or written just now. Nothing was changed."""
 
 
+class OlderFormatError(UnavailableError):
+    """An earlier release's dump was restored under a running service, and is not upgraded yet."""
+
+
 class UnknownOutcomeError(StorageError):
     """A write may or may not have been committed."""
 
 
 class ConflictError(StorageError):
     """The revision is not the one that a write was conditional on."""
+
+
+class LostWriteError(ConflictError):
+    """The write that a receipt stands for is not in the store's history."""
 
 
 class BacklogError(StorageError):

@@ -4,14 +4,19 @@ import logging
 import math
 import threading
 import time
+from collections.abc import Sequence
 
 from app.loading.stores import open_store
 from app.queries.editor import Editor
+from app.queries.view import View
 from app.queries.warm_up import warm_up
 from app.serving.board import REBUILD_TICKET, SNAPSHOT_TICKET, WRITE_TICKET, Board
 from app.serving.memory import release_memory
+from app.serving.routine import Routine
 from app.settings import Settings
-from storage.errors import DivergedError, StorageError
+from storage.errors import DivergedError, LostWriteError, StorageError, UnknownOutcomeError
+from storage.journal.entries import Change
+from storage.journal.receipts import Receipt
 from storage.snapshots.data_directory import Manifest
 
 _log = logging.getLogger("reachd")
@@ -26,8 +31,7 @@ class Follower:
         self._store = open_store(settings)
         self.max_staleness = self._store.max_staleness
         self._lock = threading.Lock()
-        self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._follow, name="follower", daemon=True)
+        self._routine = Routine("follower", "follow the journal", self._follow)
         self._methods: list[str] = []
         self._asked_to_rebuild = ""
         self._snapshot_ticket = board.numbers[SNAPSHOT_TICKET]
@@ -35,6 +39,9 @@ class Follower:
         editor = self._open()
         self._editor: Editor | None = editor
         self.view = editor.view
+        # The view, and a revision up to which some eras are known to be in its history. They are
+        # one value, so that no thread pairs a view with what was known of another history.
+        self._proven: tuple[View, dict[str, int]] = self.view, {}
         # The view holds every write acknowledged before this ticket was read, and before this time.
         self.write_ticket = -1
         self.confirmed_at = -math.inf
@@ -44,14 +51,39 @@ class Follower:
             _log.warning("cannot follow the journal yet", extra={"fields": {"cause": str(error)}})
 
     def start(self) -> None:
-        self._thread.start()
+        self._routine.start()
 
     def stop(self) -> None:
-        self._stopping.set()
-        if self._thread.is_alive():
-            self._thread.join(2)
-        if not self._thread.is_alive():
+        if self._routine.stop(2):
             self.journal.close()
+
+    def write(self, changes: Sequence[Change], if_revision: int | None) -> Receipt:
+        most = self.view.manifest.position.changes + self._settings.max_pending_changes
+        try:
+            position = self.journal.append(changes, if_revision, most)
+        except UnknownOutcomeError:
+            self._board.signal(WRITE_TICKET)
+            raise
+        self._board.signal(WRITE_TICKET)
+        return Receipt.of(position)
+
+    def view_holding(self, receipt: Receipt) -> View | None:
+        """The view, if it is known to have that write. It does no I/O."""
+        view, eras = self._proven
+        return view if receipt.revision <= min(eras.get(receipt.era, -1), view.revision) else None
+
+    def require_kept(self, receipt: Receipt) -> None:
+        """Asks the store whether it has that write, and remembers it for `view_holding`."""
+        view, eras = self._proven
+        end, is_same_history = self.journal.era_end(receipt.era, view.position)
+        if not end or end < receipt.revision:
+            raise LostWriteError(
+                f"the write of this receipt, at revision {receipt.revision}, is not in the stored "
+                "history. A restore or a failover lost it, or it went to other data; write it again"
+            )
+        if is_same_history:
+            # No further than the view: what follows it may yet be lost.
+            eras[receipt.era] = max(eras.get(receipt.era, 0), min(end, view.revision))
 
     def catch_up(self) -> None:
         with self._lock:
@@ -65,15 +97,33 @@ class Follower:
 
     def _advance(self, editor: Editor) -> None:
         ticket, started = self._board.numbers[WRITE_TICKET], time.monotonic()
-        entries = self.journal.since(editor.view.position)
+        start = editor.view.position
+        entries = self.journal.since(start)
+        positions = [start, *(entry.position for entry in entries)]
+        eras = self._proven[1]
+        if editor is not self._editor:
+            eras = {}
+            if self.view.position not in positions:
+                self._report_lost_writes(positions[-1].revision)
         self._editor = None  # stays so if applying fails halfway
         view = self.view = editor.apply(entries)
+        eras.update((position.token, position.revision) for position in positions)
+        self._proven = view, eras
         self._editor, self.write_ticket, self.confirmed_at = editor, ticket, started
         edited = view.links.patch.size + view.access.live.patch.size
         is_heavy = edited > _EDGES_PER_CHANGE * self._settings.rebuild_changes
         if is_heavy and self._asked_to_rebuild != view.manifest.snapshot:
             self._asked_to_rebuild = view.manifest.snapshot
             self._board.signal(REBUILD_TICKET)
+
+    def _report_lost_writes(self, revision: int) -> None:
+        """The revision may have gone back and come forward again, so the era is what tells."""
+        old = self.view.position
+        if self.journal.era_end(old.token, old)[0] < old.revision:
+            _log.error(
+                "the revision went back: the store has lost writes that were served",
+                extra={"fields": {"served_revision": old.revision, "revision": revision}},
+            )
 
     def _open(self) -> Editor:
         def open_warm(manifest: Manifest) -> Editor:
@@ -98,22 +148,7 @@ class Follower:
         self._snapshot_ticket = ticket
 
     def _follow(self) -> None:
-        failure = None
-        while not self._stopping.is_set():
-            self.journal.wait(min(self._settings.max_staleness / 4, 0.5))
-            try:
-                self.catch_up()
-                if self._board.numbers[SNAPSHOT_TICKET] != self._snapshot_ticket:
-                    self._switch()
-            except Exception as error:
-                if str(error) != failure:
-                    _log.warning(
-                        "cannot follow the journal",
-                        extra={"fields": {"cause": str(error)}},
-                        exc_info=not isinstance(error, StorageError),
-                    )
-                failure = str(error)
-            else:
-                if failure is not None:
-                    _log.info("following the journal again")
-                failure = None
+        self.journal.wait(min(self._settings.max_staleness / 4, 0.5))
+        self.catch_up()
+        if self._board.numbers[SNAPSHOT_TICKET] != self._snapshot_ticket:
+            self._switch()

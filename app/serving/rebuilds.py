@@ -4,7 +4,6 @@ import logging
 import math
 import os
 import signal
-import threading
 import time
 from multiprocessing.connection import Connection
 
@@ -21,8 +20,9 @@ from app.serving.board import (
     Board,
 )
 from app.serving.children import CONTEXT, start_child
+from app.serving.routine import Routine
 from app.settings import Settings
-from storage.errors import StorageError
+from storage.errors import OlderFormatError, StorageError
 from storage.snapshots.data_directory import DataDirectory
 
 _log = logging.getLogger("reachd")
@@ -55,32 +55,28 @@ class Rebuilder:
         self._board = Board(self._directory.run_path)
         self._journal = self._store.open_journal()
         self._manifest = self._store.required_manifest()
-        self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._watch, name="rebuilder", daemon=True)
+        self._routine = Routine("rebuilder", "check for a rebuild", self._watch)
+        self._stopping = self._routine.stopping
         self._served_request = self._board.numbers[REBUILD_TICKET]
         self._waiting_since = math.inf
         self._failures_in_a_row = 0
 
     def start(self) -> None:
-        self._thread.start()
+        self._routine.start()
 
     def stop(self) -> None:
-        self._stopping.set()
-        self._thread.join(5)
-        if not self._thread.is_alive():
+        if self._routine.stop(5):
             self._journal.close()
 
     def _watch(self) -> None:
-        tick = self._store.poll_seconds
-        pause = tick
-        while not self._stopping.wait(pause):
-            pause = tick
-            try:
-                if self._is_due() and not self._rebuild():
-                    pause = min(2.0 ** min(self._failures_in_a_row - 1, 10), _LONGEST_PAUSE_SECONDS)
-            except (StorageError, OSError) as error:
-                _log.warning("cannot check for a rebuild", extra={"fields": {"cause": str(error)}})
-                pause = 2
+        if self._stopping.wait(self._store.poll_seconds):
+            return
+        try:
+            if self._is_due() and not self._rebuild():
+                pause = 2.0 ** min(self._failures_in_a_row - 1, 10)
+                self._stopping.wait(min(pause, _LONGEST_PAUSE_SECONDS))
+        except OlderFormatError:
+            self._store.upgrade()
 
     def _is_due(self) -> bool:
         settings, position = self._settings, self._manifest.position
@@ -126,8 +122,11 @@ class Rebuilder:
         """Why it failed, if it did."""
         receiver, sender = CONTEXT.Pipe(duplex=False)
         with receiver:
-            with sender:
-                builder = start_child(_build, self._settings, sender)
+            try:
+                with sender:
+                    builder = start_child(_build, self._settings, sender)
+            except OSError as error:
+                return f"the builder could not be started: {error}"
             _log.info("rebuilding", extra={"fields": {"builder_pid": builder.pid}})
             while builder.is_alive():
                 builder.join(_TICK_SECONDS)

@@ -21,7 +21,7 @@ class Change(NamedTuple):
 
 class Position(NamedTuple):
     revision: int
-    # Random, so that another history that reached the same revision is told apart.
+    # The writer's random era, which tells apart another history that reached the same revision.
     token: str
     changes: int  # how many were ever written up to here
 
@@ -55,6 +55,9 @@ class Journal(Protocol):
 
     def since(self, position: Position) -> list[Entry]:
         """Every later entry. Raises `DivergedError` if `position` is not in the journal."""
+
+    def era_end(self, era: str, position: Position) -> tuple[int, bool]:
+        """The era's last revision or 0, and whether at that moment `position` was contained."""
 
     def append(self, changes: Sequence[Change], if_revision: int | None, most: int) -> Position:
         """Durably add one entry, unless `most` changes have been written already."""

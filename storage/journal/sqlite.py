@@ -1,4 +1,4 @@
-"""The embedded journal: one SQLite table, synced on every commit."""
+"""The embedded journal: an SQLite database, synced on every commit."""
 
 import sqlite3
 import threading
@@ -13,6 +13,7 @@ import xxhash
 from storage.errors import DamagedError, StorageError, UnavailableError, UnknownOutcomeError
 from storage.journal.entries import BEGINNING, Change, Entry, Position, continuing, next_position
 from storage.journal.high_water import HighWaterMark
+from storage.journal.receipts import KEPT_ERAS, Era
 
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS entries (
@@ -22,6 +23,13 @@ CREATE TABLE IF NOT EXISTS entries (
     changes BLOB NOT NULL,
     checksum TEXT NOT NULL
 )"""
+# The statements that lead from each of SQLite's `user_version` to the next. Format 1 has version 0.
+_UPGRADES = (
+    (
+        "CREATE TABLE eras (era TEXT PRIMARY KEY, revision INTEGER NOT NULL) WITHOUT ROWID",
+        "INSERT INTO eras SELECT token, revision FROM entries ORDER BY revision DESC LIMIT 1",
+    ),
+)
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 _POLL_SECONDS = 0.05
 
@@ -35,7 +43,8 @@ class SqliteJournal:
         if not create and not (path.exists() and path.stat().st_size):
             raise DamagedError(f"the journal {path} is missing or empty")
         # Two connections, so that reading never waits for a write's sync.
-        self._reading, self._writing = threading.Lock(), threading.Lock()
+        self._reading, self._writing = threading.Lock(), threading.RLock()
+        self._era = Era()
         with self._translating():
             self._reader, self._writer = self._connect(), self._connect()
         try:
@@ -48,6 +57,15 @@ class SqliteJournal:
         except StorageError:
             self.close()
             raise
+
+    def upgrade(self) -> None:
+        """All or nothing. Only writing and receipts need it."""
+        with self._transaction():
+            ((version,),) = self._writer.execute("PRAGMA user_version").fetchall()
+            for reached, statements in enumerate(_UPGRADES[version:], version + 1):
+                for statement in statements:
+                    self._writer.execute(statement)
+                self._writer.execute(f"PRAGMA user_version = {reached}")
 
     def head(self) -> Position:
         with self._reading, self._translating():
@@ -70,11 +88,23 @@ class SqliteJournal:
             entries.append(Entry(found, [Change(*change) for change in orjson.loads(text)]))
         return continuing(position, entries)
 
+    def era_end(self, era: str, position: Position) -> tuple[int, bool]:
+        query = """
+            SELECT (SELECT revision FROM eras WHERE era = ?),
+                EXISTS (SELECT 1 FROM entries WHERE revision = ? AND token = ?)"""
+        with self._reading, self._translating():
+            ((end, is_contained),) = self._reader.execute(query, (era, *position[:2])).fetchall()
+        return end or 0, bool(is_contained)
+
     def append(self, changes: Sequence[Change], if_revision: int | None, most: int) -> Position:
-        with self._transaction():
-            position = next_position(_head(self._writer), len(changes), if_revision, most)
-            if changes:
+        with self._writing:
+            with self._transaction():
+                position = next_position(_head(self._writer), len(changes), if_revision, most)
+                if not changes:
+                    return position
+                position = self._era.place(position, self._locked_era_end)
                 self._insert(position, changes)
+            self._era.confirm(position)
         self._mark.record(position.revision)
         return position
 
@@ -90,6 +120,8 @@ class SqliteJournal:
     def trim(self, revision: int) -> None:
         with self._transaction():
             self._writer.execute("DELETE FROM entries WHERE revision < ?", (revision,))
+            oldest = "SELECT revision FROM eras ORDER BY revision DESC LIMIT 1 OFFSET ?"
+            self._writer.execute(f"DELETE FROM eras WHERE revision <= ({oldest})", (KEPT_ERAS,))
 
     def check(self) -> None:
         with self._reading, self._translating():
@@ -116,6 +148,11 @@ class SqliteJournal:
         text = orjson.dumps([tuple(change) for change in changes])
         row = (*position, text, _checksum(position, text))
         self._writer.execute("INSERT INTO entries VALUES (?, ?, ?, ?, ?)", row)
+        self._writer.execute("REPLACE INTO eras VALUES (?, ?)", (position.token, position.revision))
+
+    def _locked_era_end(self, era: str) -> int:
+        row = self._writer.execute("SELECT revision FROM eras WHERE era = ?", (era,)).fetchone()
+        return row[0] if row else 0
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:

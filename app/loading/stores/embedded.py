@@ -20,6 +20,10 @@ class EmbeddedStore(Store):
     def open_journal(self) -> SqliteJournal:
         return SqliteJournal(self.directory.journal_path)
 
+    def upgrade(self) -> None:
+        with closing(self.open_journal()) as journal:
+            journal.upgrade()
+
     def recover(self) -> Found:
         manifest = self.manifest()
         if manifest is None:
@@ -30,6 +34,7 @@ class EmbeddedStore(Store):
             self.directory.facts(manifest, verify=True)
         except DamagedError as error:
             return Found(head, manifest.origin, None, error)
+        self.upgrade()
         with closing(self.open_journal()) as journal:
             if _import_is_unjournalled(manifest, journal.head()):
                 journal.restart(head)
@@ -38,6 +43,7 @@ class EmbeddedStore(Store):
     def replace(self, facts: Facts, decide: Decide, publish: Publish) -> Manifest | None:
         old = self.manifest()
         with closing(SqliteJournal(self.directory.journal_path, create=old is None)) as journal:
+            journal.upgrade()
             if old is not None and _import_is_unjournalled(old, journal.head()):
                 journal.restart(old.position)
             head = journal.head()

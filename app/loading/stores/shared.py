@@ -25,17 +25,24 @@ class SharedStore(Store):
     def open_journal(self) -> PostgresJournal:
         return PostgresJournal(self._url, self._settings.journal_revisions)
 
+    def upgrade(self) -> None:
+        with closing(Database(self._url)) as database:
+            database.upgrade()
+
     def recover(self) -> Found:
         cache = self._cache()
+        self.upgrade()
         with closing(Database(self._url)) as database:
             head, origin = database.state()
         is_usable = origin is not None and cache is not None and self._is_usable(cache, head)
         return Found(head, origin, cache if is_usable else None)
 
     def replace(self, facts: Facts, decide: Decide, publish: Publish) -> Manifest | None:
-        def importer(head: Position, stored: Origin | None) -> tuple[Facts, Origin] | None:
+        def importer(
+            head: Position, stored: Origin | None
+        ) -> tuple[Facts, Origin, Position] | None:
             origin = decide(head, stored)
-            return (facts, origin) if origin else None
+            return (facts, origin, head.after(0)) if origin else None
 
         with closing(Database(self._url)) as database:
             database.replace(importer)

@@ -45,6 +45,10 @@ class Store(ABC):
     def open_journal(self) -> Journal: ...
 
     @abstractmethod
+    def upgrade(self) -> None:
+        """Bring what an earlier release stored up to date, all or nothing. For the owner."""
+
+    @abstractmethod
     def recover(self) -> Found:
         """Check the store at a start, and finish what a crash left undone. For the owner."""
 

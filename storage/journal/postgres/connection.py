@@ -1,4 +1,8 @@
-"""A connection that reopens itself, gives up on a silent server, and never tells its password."""
+"""A connection that reopens itself, gives up on a silent server, and never tells its password.
+
+Nothing is kept on it between transactions, neither settings nor prepared statements: behind a
+pooler, the next transaction may run on another of the server's connections.
+"""
 
 import os
 import socket
@@ -10,7 +14,7 @@ from typing import Any, TypeVar
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
 
-from storage.errors import InputError, UnavailableError
+from storage.errors import InputError, UnavailableError, UnknownOutcomeError
 
 Connection = psycopg.Connection[tuple[Any, ...]]
 Result = TypeVar("Result")
@@ -25,9 +29,8 @@ _DEFAULTS = {
 }
 # A standby may lag without saying so, which would break the bound on staleness.
 _REQUIRED = {"client_encoding": "UTF8", "target_session_attrs": "read-write"}
-_SESSION = """
-SET default_transaction_isolation = 'read committed';
-SELECT set_config('synchronous_commit', 'on', false)
+_DURABLE = """
+SELECT set_config('synchronous_commit', 'on', true)
 WHERE current_setting('synchronous_commit') = 'off'
 """
 
@@ -45,12 +48,15 @@ def parse_url(url: str) -> dict[str, Any]:
     )
 
 
+class _UnconfirmedError(Exception):
+    """Its argument is why a COMMIT failed. Unlike other failures, it must not be retried."""
+
+
 class Link:
     """One caller at a time."""
 
-    def __init__(self, url: str, on_connect: str = "") -> None:
+    def __init__(self, url: str) -> None:
         self._options = parse_url(url)
-        self._on_connect = on_connect
         self._connection: Connection | None = None
         self._lock = threading.RLock()
 
@@ -61,16 +67,21 @@ class Link:
             while True:
                 try:
                     connection = self._open()
-                    with _deadline(connection, seconds):
+                    with deadline(connection, seconds):
                         return work(connection)
+                except _UnconfirmedError as error:
+                    self.close()
+                    raise UnknownOutcomeError(
+                        f"PostgreSQL did not confirm the commit: {self._describe(error.args[0])}"
+                    ) from None
                 except psycopg.Error as error:
                     died = self._connection is not None and self._connection.broken
                     self.close()
                     if not (may_retry and died):
-                        raise UnavailableError(f"PostgreSQL: {self.describe(error)}") from None
+                        raise UnavailableError(f"PostgreSQL: {self._describe(error)}") from None
                     may_retry = False
 
-    def describe(self, error: psycopg.Error) -> str:
+    def _describe(self, error: psycopg.Error) -> str:
         message = error.diag.message_primary or str(error).partition("\n")[0]
         password = self._options.get("password")
         return message.replace(password, "***") if password else message
@@ -83,14 +94,44 @@ class Link:
 
     def _open(self) -> Connection:
         if self._connection is None or self._connection.closed:
-            self._connection = psycopg.connect(autocommit=True, **self._options)
-            with _deadline(self._connection, 10):
-                self._connection.execute(f"{_SESSION}; {self._on_connect}")
+            self._connection = psycopg.connect(
+                autocommit=True, prepare_threshold=None, **self._options
+            )
         return self._connection
 
 
 @contextmanager
-def _deadline(connection: Connection, seconds: float | None) -> Iterator[None]:
+def transaction(connection: Connection, settings: str = "") -> Iterator[None]:
+    """For writing, inside `Link.run`. `settings` are SET LOCAL statements."""
+    connection.execute(f"BEGIN ISOLATION LEVEL read committed; {_DURABLE}; {settings}")
+    try:
+        yield
+    except BaseException:
+        _roll_back(connection)
+        raise
+    try:
+        connection.execute("COMMIT")
+    except psycopg.Error as error:
+        raise _UnconfirmedError(error) from None
+
+
+@contextmanager
+def snapshot(connection: Connection, settings: str = "") -> Iterator[None]:
+    """For reading at one moment, which is that of the first query."""
+    connection.execute(f"BEGIN ISOLATION LEVEL repeatable read, READ ONLY; {settings}")
+    try:
+        yield
+    finally:
+        _roll_back(connection)
+
+
+def _roll_back(connection: Connection) -> None:
+    with suppress(psycopg.Error):
+        connection.execute("ROLLBACK")
+
+
+@contextmanager
+def deadline(connection: Connection, seconds: float | None) -> Iterator[None]:
     """Cut the socket if the time passes: a proxy can keep TCP alive while nothing gets through."""
     if seconds is None:
         yield

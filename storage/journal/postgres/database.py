@@ -1,40 +1,66 @@
 """Whole sets of facts into and out of PostgreSQL."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
+from psycopg.errors import InvalidSchemaName, UndefinedTable
 from psycopg.types.json import Jsonb
 
 from storage.errors import InputError
 from storage.facts import Facts
-from storage.journal.entries import BEGINNING, Origin, Position
-from storage.journal.postgres.connection import Connection, Link
-from storage.journal.postgres.journal import read_state, record_entry
-from storage.journal.postgres.schema import (
-    FACT_TABLES,
-    INDEXES,
-    SETUP_LOCK,
-    create_schema,
-    has_schema,
-)
+from storage.journal.entries import BEGINNING, Entry, Origin, Position
+from storage.journal.postgres.connection import Connection, Link, snapshot, transaction
+from storage.journal.postgres.migration import migrate, upgrade
+from storage.journal.postgres.schema import FACT_TABLES, VERSION, stored_version, take_setup_lock
+from storage.journal.postgres.state import read_entries, read_state, record_entry
 
-_ALL_TABLES = ", ".join(f"reachd.{table}" for table in FACT_TABLES)
 NO_DATA = "the database holds no data yet; give --edges to import some"
+_KEPT_IMPORTS = 10_000
+# An import may take long, but one that is cut off must not hold the writers' lock for good.
+_IMPORTER = "SET LOCAL statement_timeout = 0; SET LOCAL idle_in_transaction_session_timeout = '60s'"
+_READER = "SET LOCAL statement_timeout = 0"
 
-# Given what is stored, the facts to replace it with and their origin, or None to leave it.
-Importer = Callable[[Position, Origin | None], tuple[Facts, Origin] | None]
+# Given what is stored, the facts to replace it with, their origin and their position; or None.
+Importer = Callable[[Position, Origin | None], tuple[Facts, Origin, Position] | None]
+
+
+class Contents(NamedTuple):
+    """Everything that the database says about one revision."""
+
+    facts: Facts
+    position: Position
+    entries: list[Entry]  # all that the journal retains
+    # What the import wrote to each table, and how many changes came after. Unknown before schema 2.
+    imported_rows: dict[str, int] | None
+    changes_since_import: int
 
 
 class Database:
-    def __init__(self, url: str) -> None:
-        self._link = Link(url)
+    """Nothing here but an upgrade takes a lock that a reader would wait for, or the reverse."""
+
+    def __init__(self, url: str, say: Callable[[str], None] = lambda message: None) -> None:
+        self._link, self._say = Link(url), say
+
+    def upgrade(self) -> None:
+        self._link.run(lambda connection: upgrade(connection, self._say), None)
 
     def state(self) -> tuple[Position, Origin | None]:
-        """Waits for any import under way, so that replicas may be started together."""
+        """Waits for a first import that is under way, so that replicas may be started together."""
 
         def read(connection: Connection) -> tuple[Position, Origin | None]:
-            with connection.transaction():
-                connection.execute("SELECT pg_advisory_xact_lock_shared(%s)", (SETUP_LOCK,))
-                return read_state(connection) if has_schema(connection) else (BEGINNING, None)
+            with transaction(connection):
+                if not stored_version(connection):
+                    take_setup_lock(connection, self._say)
+                return read_state(connection) if stored_version(connection) else (BEGINNING, None)
+
+        return self._link.run(read, None)
+
+    def imports_of(self, fingerprint: str) -> dict[int, int]:
+        """For each revision at which these files were imported, its default visibility."""
+
+        def read(connection: Connection) -> dict[int, int]:
+            query = "SELECT revision, default_visibility FROM reachd.imports WHERE fingerprint = %s"
+            return dict(connection.execute(query, (fingerprint,)).fetchall())
 
         return self._link.run(read, None)
 
@@ -42,31 +68,35 @@ class Database:
         """Import in one transaction. Writers wait, so none slips in after `importer` decides."""
 
         def write(connection: Connection) -> None:
-            with connection.transaction():
-                connection.execute("SELECT pg_advisory_xact_lock(%s)", (SETUP_LOCK,))
-                if not has_schema(connection):
-                    create_schema(connection)
+            with transaction(connection, _IMPORTER):
+                take_setup_lock(connection, self._say)
+                migrate(connection)
                 head, origin = read_state(connection, lock=True)
                 if imported := importer(head, origin):
-                    _store(connection, *imported, head.after(0))
+                    _store(connection, *imported, is_first=origin is None)
 
         self._link.run(write, None)
 
     def load(self) -> tuple[Facts, Position, Origin]:
-        """The facts at one revision."""
-        from storage.journal.postgres.transfer import read_tables
+        """The facts at one revision, also from a schema that has not been upgraded."""
 
         def read(connection: Connection) -> tuple[Facts, Position, Origin]:
-            if not has_schema(connection):
-                raise InputError(NO_DATA)
-            with connection.transaction():
-                connection.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
-                # Before the first query: an older snapshot would see a truncated table as empty.
-                connection.execute(f"LOCK {_ALL_TABLES} IN ACCESS SHARE MODE")
-                position, origin = read_state(connection)
-                if origin is None:
-                    raise InputError(NO_DATA)
-                return read_tables(connection, origin.default_visibility), position, origin
+            with snapshot(connection, _READER):
+                return _load(connection)
+
+        return self._link.run(read, None)
+
+    def contents(self) -> Contents:
+        def read(connection: Connection) -> Contents:
+            with snapshot(connection, _READER):
+                facts, position, origin = _load(connection)
+                rows, total = None, None
+                if stored_version(connection) == VERSION:
+                    query = "SELECT row_counts, total FROM reachd.imports WHERE revision = %s"
+                    found = connection.execute(query, (origin.revision,)).fetchone()
+                    rows, total = found or (None, None)
+                entries = read_entries(connection, 0)
+                return Contents(facts, position, entries, rows, position.changes - (total or 0))
 
         return self._link.run(read, None)
 
@@ -74,17 +104,40 @@ class Database:
         self._link.close()
 
 
-def _store(connection: Connection, facts: Facts, origin: Origin, position: Position) -> None:
-    from storage.journal.postgres.transfer import write_tables
+def _load(connection: Connection) -> tuple[Facts, Position, Origin]:
+    from storage.journal.postgres.transfer import read_tables
 
-    connection.execute(f"TRUNCATE {_ALL_TABLES}")
-    # Indexing afterwards is several times as fast as keeping the indexes up during the copy.
-    for name in INDEXES:
-        connection.execute(f"DROP INDEX IF EXISTS reachd.{name}")
-    write_tables(connection, facts)
-    for definition in INDEXES.values():
-        connection.execute(f"CREATE {definition}")
-    connection.execute(f"ANALYZE {_ALL_TABLES}")
+    # Before the first query: to an older snapshot, a table that someone truncated looks empty.
+    try:
+        connection.execute(
+            f"LOCK {', '.join(f'reachd.{table}' for table in FACT_TABLES)} IN ACCESS SHARE MODE"
+        )
+    except (UndefinedTable, InvalidSchemaName):
+        raise InputError(NO_DATA) from None
+    position, origin = read_state(connection, oldest_version=1)
+    if origin is None:
+        raise InputError(NO_DATA)
+    return read_tables(connection, origin.default_visibility), position, origin
+
+
+def _store(
+    connection: Connection, facts: Facts, origin: Origin, position: Position, is_first: bool
+) -> None:
+    from storage.journal.postgres.transfer import fill_tables, match_tables
+
+    rows = (fill_tables if is_first else match_tables)(connection, facts)
     connection.execute("DELETE FROM reachd.journal")
     connection.execute("UPDATE reachd.state SET origin = %s", (Jsonb(origin._asdict()),))
     record_entry(connection, position, [])
+    connection.execute(
+        "INSERT INTO reachd.imports VALUES (%s, %s, %s, %s, %s)",
+        (
+            origin.revision,
+            origin.fingerprint,
+            origin.default_visibility,
+            position.changes,
+            Jsonb(rows),
+        ),
+    )
+    oldest = "SELECT revision FROM reachd.imports ORDER BY revision DESC LIMIT 1 OFFSET %s"
+    connection.execute(f"DELETE FROM reachd.imports WHERE revision <= ({oldest})", (_KEPT_IMPORTS,))

@@ -1,12 +1,14 @@
 """The tables, and the statement that applies each kind of change to them."""
 
-from storage.errors import InputError, NewerFormatError
+from collections.abc import Callable
+
+from storage.errors import NewerFormatError, UnavailableError
 from storage.journal.postgres.connection import Connection
 
-VERSION = 1
+VERSION = 2
 CHANNEL = "reachd"
-# An advisory lock, held while creating the schema or importing.
-SETUP_LOCK = int.from_bytes(b"reachd")
+NO_STATE = "the table reachd.state is empty, as it is during a restore"
+_SETUP_LOCK = int.from_bytes(b"reachd")
 FACT_TABLES = {
     "documents": ("document", "visibility"),
     "edges": ("source", "target"),
@@ -27,27 +29,6 @@ INDEXES = {
     "grants_document": "INDEX grants_document ON reachd.grants (document)",
     "members_member": "INDEX members_member ON reachd.members (member)",
 }
-
-_ID = 'text COLLATE "C" NOT NULL'
-_TABLES = f"""
-CREATE TABLE reachd.state (
-    schema_version integer NOT NULL,
-    revision bigint NOT NULL DEFAULT 0,
-    token text NOT NULL DEFAULT '',
-    total bigint NOT NULL DEFAULT 0,
-    origin jsonb
-);
-INSERT INTO reachd.state VALUES ({VERSION});
-CREATE TABLE reachd.journal (
-    revision bigint PRIMARY KEY,
-    token text NOT NULL,
-    total bigint NOT NULL,
-    changes bytea NOT NULL
-);
-""" + "".join(
-    f'CREATE TABLE reachd.{table} ("{a}" {_ID}, "{b}" {_ID});'
-    for table, (a, b) in FACT_TABLES.items()
-)
 
 
 def _row(table: str) -> str:
@@ -91,26 +72,30 @@ def escape(name: str) -> str:
     return name
 
 
-def has_schema(connection: Connection) -> bool:
+def stored_version(connection: Connection) -> int:
+    """0 if the tables were never created."""
     # Not to_regclass: its cache can miss a table that was created while we waited for the lock.
     table = "SELECT FROM pg_tables WHERE schemaname = 'reachd' AND tablename = 'state'"
     if not connection.execute(table).rowcount:
-        return False
-    ((version,),) = connection.execute("SELECT schema_version FROM reachd.state").fetchall()
+        return 0
+    row = connection.execute("SELECT schema_version FROM reachd.state").fetchone()
+    if row is None:
+        raise UnavailableError(NO_STATE)
+    refuse_newer(row[0])
+    return row[0]
+
+
+def refuse_newer(version: int) -> None:
     if version > VERSION:
         raise NewerFormatError(
             f"the database has schema version {version}, but this reachd reads only up to "
             f"version {VERSION}; upgrade reachd"
         )
-    return True
 
 
-def create_schema(connection: Connection) -> None:
-    """The caller holds SETUP_LOCK."""
-    if connection.info.parameter_status("server_encoding") != "UTF8":
-        raise InputError("the database must have the encoding UTF8")
-    with connection.transaction():
-        # Asking first lets an administrator supply the schema to a role that may not create one.
-        if not connection.execute("SELECT FROM pg_namespace WHERE nspname = 'reachd'").rowcount:
-            connection.execute("CREATE SCHEMA reachd")
-        connection.execute(_TABLES)
+def take_setup_lock(connection: Connection, say: Callable[[str], None]) -> None:
+    """Held to the end of the transaction, by whoever imports or changes the schema."""
+    attempt = connection.execute("SELECT pg_try_advisory_xact_lock(%s)", (_SETUP_LOCK,))
+    if attempt.fetchall() != [(True,)]:
+        say("Waiting for another reachd to finish importing into the database.")
+        connection.execute("SELECT pg_advisory_xact_lock(%s)", (_SETUP_LOCK,))

@@ -1,0 +1,103 @@
+"""Creates the schema, and brings an earlier release's up to date.
+
+A new database goes through every step too, so that new and upgraded ones cannot differ.
+"""
+
+import time
+from collections.abc import Callable
+
+import psycopg
+
+from storage.errors import InputError
+from storage.journal.postgres.connection import Connection, transaction
+from storage.journal.postgres.schema import VERSION, stored_version, take_setup_lock
+
+_ID = 'text COLLATE "C" NOT NULL'
+_VERSION_1 = f"""
+CREATE TABLE reachd.state (
+    schema_version integer NOT NULL,
+    revision bigint NOT NULL DEFAULT 0,
+    token text NOT NULL DEFAULT '',
+    total bigint NOT NULL DEFAULT 0,
+    origin jsonb
+);
+INSERT INTO reachd.state VALUES (1);
+CREATE TABLE reachd.journal (
+    revision bigint PRIMARY KEY,
+    token text NOT NULL,
+    total bigint NOT NULL,
+    changes bytea NOT NULL
+);
+CREATE TABLE reachd.documents (document {_ID}, visibility {_ID});
+CREATE TABLE reachd.edges (source {_ID}, target {_ID});
+CREATE TABLE reachd.grants (document {_ID}, principal {_ID});
+CREATE TABLE reachd.members ("group" {_ID}, member {_ID});
+"""
+
+# Name new tables to sort before `state`: a restore fills them in that order, and reachd waits while
+# `state` is empty.
+_VERSION_2 = """
+-- Restoring a version 1 dump over a later database leaves these behind, from another history.
+DROP TABLE IF EXISTS reachd.eras, reachd.imports;
+
+CREATE TABLE reachd.eras (era text PRIMARY KEY, revision bigint NOT NULL);
+CREATE INDEX eras_revision ON reachd.eras (revision);
+INSERT INTO reachd.eras SELECT token, revision FROM reachd.state WHERE origin IS NOT NULL;
+
+CREATE TABLE reachd.imports (
+    revision bigint PRIMARY KEY,
+    fingerprint text NOT NULL,
+    default_visibility integer NOT NULL,
+    total bigint,
+    row_counts jsonb
+);
+INSERT INTO reachd.imports
+SELECT (origin->>'revision')::bigint, origin->>'fingerprint', (origin->>'default_visibility')::int
+FROM reachd.state WHERE origin IS NOT NULL;
+
+-- A published table with no primary key refuses DELETE and UPDATE without this.
+ALTER TABLE reachd.state REPLICA IDENTITY FULL;
+ALTER TABLE reachd.documents REPLICA IDENTITY FULL;
+ALTER TABLE reachd.edges REPLICA IDENTITY FULL;
+ALTER TABLE reachd.grants REPLICA IDENTITY FULL;
+ALTER TABLE reachd.members REPLICA IDENTITY FULL;
+"""
+_STEPS = (_VERSION_1, _VERSION_2)
+_RETRY_SECONDS = 1
+
+
+def migrate(connection: Connection) -> None:
+    """Inside a transaction that holds the setup lock."""
+    version = stored_version(connection)
+    if version == VERSION:
+        return
+    if version == 0:
+        _create_namespace(connection)
+    for step in _STEPS[version:]:
+        connection.execute(step)
+    connection.execute("UPDATE reachd.state SET schema_version = %s", (VERSION,))
+
+
+def upgrade(connection: Connection, say: Callable[[str], None]) -> None:
+    """All or nothing. It does nothing to a database that is empty or up to date."""
+    has_waited = False
+    while 0 < stored_version(connection) < VERSION:
+        try:
+            with transaction(connection):
+                take_setup_lock(connection, say)
+                # While this waits for a table, everyone else queues behind it. So it gives way.
+                connection.execute("SET LOCAL lock_timeout = '200ms'")
+                migrate(connection)
+        except (psycopg.errors.LockNotAvailable, psycopg.errors.DeadlockDetected):
+            if not has_waited:
+                say("Waiting to upgrade the schema: an open transaction is using reachd's tables.")
+            has_waited = True
+            time.sleep(_RETRY_SECONDS)
+
+
+def _create_namespace(connection: Connection) -> None:
+    if connection.execute("SHOW server_encoding").fetchall() != [("UTF8",)]:
+        raise InputError("the database must have the encoding UTF8")
+    # Asking first lets an administrator supply the schema to a role that may not create one.
+    if not connection.execute("SELECT FROM pg_namespace WHERE nspname = 'reachd'").rowcount:
+        connection.execute("CREATE SCHEMA reachd")
