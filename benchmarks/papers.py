@@ -24,7 +24,7 @@ from indexes.hops.cover import hop_cover
 from indexes.kernels.arrays import Ints
 from indexes.kernels.budget import DEFAULT_MEMORY_BUDGET
 from indexes.reach.backbone import choose_backbone
-from indexes.reduction.edges import METHODS, needed_edges
+from indexes.reduction.redundancy import METHODS, needed_edges
 from indexes.visibility.seeds import SeedOptions, certified_levels, choose_seeds, covered_count
 from indexes.walks import FAR
 from storage.facts import PROTECTED, PUBLIC

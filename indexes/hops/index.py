@@ -2,8 +2,7 @@
 
 import operator
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Iterator
 from typing import Any, ClassVar, get_args
 
 import numpy as np
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from indexes.batches import answer_batch
 from indexes.condensation import condense
+from indexes.frame import Candidate, Description, Index, Method, describe, first_that_fits
 from indexes.graph import Graph
 from indexes.hops.kreach import MOST_H, KReach, build_kreach, query_kreach
 from indexes.hops.landmarks import DEEPEST, Landmarks, build_landmarks, query_landmarks
@@ -18,18 +18,18 @@ from indexes.hops.matrix import Matrix, build_matrix, query_matrix
 from indexes.hops.search import NOTHING_AVOIDED, NoIndex, query_nothing, search_pairs
 from indexes.kernels.arrays import Bytes, Flags, Numbers, frozen
 from indexes.kernels.budget import DEFAULT_MEMORY_BUDGET
-from indexes.kernels.packing import NamedArrays, size_in_bytes, unpack
+from indexes.kernels.packing import NamedArrays
 from indexes.kernels.scratch import UNDECIDED, Scratch
 from indexes.methods import HopMethod
 from indexes.reach.index import ReachIndex
 
-_METHODS: dict[str, tuple[type, Callable[..., int]]] = {
-    "matrix": (Matrix, query_matrix),
-    "kreach": (KReach, query_kreach),
-    "hk-reach": (KReach, query_kreach),
-    "kreach-general": (KReach, query_kreach),
-    "landmarks": (Landmarks, query_landmarks),
-    "search": (NoIndex, query_nothing),
+_KINDS = {
+    "matrix": Method(Matrix, query_matrix),
+    "kreach": Method(KReach, query_kreach),
+    "hk-reach": Method(KReach, query_kreach),
+    "kreach-general": Method(KReach, query_kreach),
+    "landmarks": Method(Landmarks, query_landmarks),
+    "search": Method(NoIndex, query_nothing),
 }
 
 # What `auto` accepts. Work is edge visits per node and edge, which keeps its cost linear.
@@ -41,20 +41,18 @@ _SHORT_K = 8
 _TRIAL_PAIRS = 256
 
 
-class HopIndex:
+class HopIndex(Index):
     """Answers whether one node reaches another within k edges. Every method is exact for any k."""
 
     METHODS: ClassVar[tuple[str, ...]] = get_args(HopMethod)
+    _KINDS = _KINDS
 
     def __init__(
-        self, graph: Graph, reach: ReachIndex, tables: Any, description: dict[str, Any]
+        self, graph: Graph, reach: ReachIndex, tables: Any, description: Description
     ) -> None:
         self.graph = graph
         self.reach = reach
-        self.tables = tables
-        self.description = description
-        self.method: str = description["method"]
-        self._query = _METHODS[self.method][1]
+        super().__init__(tables, description)
 
     @classmethod
     def build(
@@ -72,8 +70,7 @@ class HopIndex:
         `kreach` and `hk-reach` are fastest at `k`; `h` is the cover of `hk-reach`. Pass `reach` if
         this graph already has one.
         """
-        if method not in cls.METHODS:
-            raise ValueError(f"unknown method {method!r}; choose from {', '.join(cls.METHODS)}")
+        cls._check_method(method)
         k, h = _hops(k), operator.index(h)
         if not 1 <= h <= MOST_H:
             raise ValueError(f"h must be from 1 to {MOST_H}, not {h}")
@@ -83,14 +80,13 @@ class HopIndex:
             raise ValueError("the reach index was built for another graph")
         started = time.perf_counter()
         if method == "auto":
-            method, tables = _choose(graph, memory_budget)
+            method, tables = first_that_fits(_candidates(graph, memory_budget)) or (
+                "search",
+                NoIndex(),
+            )
         else:
             tables = _build(graph, method, k, h, memory_budget)
-        description: dict[str, Any] = {
-            "method": method,
-            "bytes": size_in_bytes(tables),
-            "build_seconds": time.perf_counter() - started,
-        }
+        description = describe(method, tables, started)
         if isinstance(tables, KReach):
             description |= {"cover_nodes": len(tables.starts) - 1, "h": tables.h}
             description |= {} if method == "kreach-general" else {"k": k}
@@ -103,9 +99,9 @@ class HopIndex:
         reach: ReachIndex,
         arrays: NamedArrays,
         name: str,
-        description: dict[str, Any],
+        description: Description,
     ) -> "HopIndex":
-        tables: Any = unpack(_METHODS[description["method"]][0], arrays, name)
+        tables = cls._unpack(arrays, name, description)
         return cls(graph, reach, tables, description)
 
     def query(self, sources: ArrayLike, targets: ArrayLike, k: int, *, threads: int = 1) -> Flags:
@@ -163,15 +159,11 @@ def _build(graph: Graph, method: str, k: int, h: int, budget: int) -> Any:
     return build_kreach(graph, cover_hops, None if method == "kreach-general" else k, budget)
 
 
-def _choose(graph: Graph, budget: int) -> tuple[str, Any]:
-    """The fastest method that this graph's measured shape and the budget allow."""
+def _candidates(graph: Graph, budget: int) -> Iterator[Candidate]:
+    """What `auto` tries, fastest first."""
     size = graph.node_count + graph.edge_count
     limit = min(_MATRIX_BYTES, budget)
     if 21 * graph.node_count <= limit:
-        with suppress(MemoryError):
-            return "matrix", build_matrix(graph, condense(graph), limit, _MATRIX_WORK * size)
-    with suppress(MemoryError):
-        return "landmarks", build_landmarks(graph, budget)
-    with suppress(MemoryError):
-        return "kreach-general", build_kreach(graph, 1, None, budget, _KREACH_WORK * size)
-    return "search", NoIndex()
+        yield "matrix", lambda: build_matrix(graph, condense(graph), limit, _MATRIX_WORK * size)
+    yield "landmarks", lambda: build_landmarks(graph, budget)
+    yield "kreach-general", lambda: build_kreach(graph, 1, None, budget, _KREACH_WORK * size)

@@ -1,8 +1,7 @@
 """`ReachIndex`: one interface over the reachability methods, and the choice among them."""
 
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Iterator
 from typing import Any, ClassVar, get_args
 
 from numpy.typing import ArrayLike
@@ -10,10 +9,11 @@ from numpy.typing import ArrayLike
 from indexes.batches import answer_batch
 from indexes.bloom import Bloom, build_bloom, build_search, query_bloom
 from indexes.condensation import Condensation, condense
+from indexes.frame import Candidate, Description, Index, Method, describe, first_that_fits
 from indexes.graph import Graph
 from indexes.kernels.arrays import Bytes, Flags, Ints, Numbers
 from indexes.kernels.budget import DEFAULT_MEMORY_BUDGET
-from indexes.kernels.packing import NamedArrays, size_in_bytes, unpack
+from indexes.kernels.packing import NamedArrays
 from indexes.kernels.scratch import UNLIMITED, Scratch
 from indexes.methods import ReachMethod
 from indexes.reach.backbone import BACKBONES
@@ -23,17 +23,17 @@ from indexes.reach.labelling import build_labels
 from indexes.reach.labels import Labels, query_labels
 from indexes.reach.scarab import Scarab, query_scarab
 from indexes.reach.scarab_levels import build_scarab
-from indexes.reduction.edges import reduced_if_it_pays
+from indexes.reduction.redundancy import reduced_if_it_pays
 
-_METHODS: dict[str, tuple[type, Callable[..., None]]] = {
-    "closure": (Closure, query_closure),
-    "intervals": (Intervals, query_intervals),
-    "labels": (Labels, query_labels),
-    "scarab-labels": (Scarab, query_scarab),
-    "scarab-intervals": (Scarab, query_scarab),
-    "scarab-grail": (Scarab, query_scarab),
-    "bfl": (Bloom, query_bloom),
-    "search": (Bloom, query_bloom),
+_KINDS = {
+    "closure": Method(Closure, query_closure),
+    "intervals": Method(Intervals, query_intervals),
+    "labels": Method(Labels, query_labels),
+    "scarab-labels": Method(Scarab, query_scarab),
+    "scarab-intervals": Method(Scarab, query_scarab),
+    "scarab-grail": Method(Scarab, query_scarab),
+    "bfl": Method(Bloom, query_bloom),
+    "search": Method(Bloom, query_bloom),
 }
 
 # What `auto` accepts. Limits in proportion to the graph keep its cost linear.
@@ -44,17 +44,15 @@ _LABEL_ENTRIES_PER_NODE = 128
 _BACKBONE_SHARE = 0.3
 
 
-class ReachIndex:
+class ReachIndex(Index):
     """Answers whether one node reaches another. Every method is exact."""
 
     METHODS: ClassVar[tuple[str, ...]] = get_args(ReachMethod)
+    _KINDS = _KINDS
 
-    def __init__(self, tables: Any, description: dict[str, Any]) -> None:
-        self.tables = tables
-        self.description = description
-        self.method: str = description["method"]
+    def __init__(self, tables: Any, description: Description) -> None:
+        super().__init__(tables, description)
         self.node_count: int = description["nodes"]
-        self._query = _METHODS[self.method][1]
         self.scratch_size = 0  # stays 0 for the methods that never search
         if isinstance(tables, Scarab):
             self.scratch_size = tables.levels.node_count
@@ -77,8 +75,7 @@ class ReachIndex:
 
         `backbone`, `epsilon`, `levels` (the least number) and `hub_degree` are SCARAB's.
         """
-        if method not in cls.METHODS:
-            raise ValueError(f"unknown method {method!r}; choose from {', '.join(cls.METHODS)}")
+        cls._check_method(method)
         if backbone not in BACKBONES:
             raise ValueError(f"unknown backbone {backbone!r}; choose from {', '.join(BACKBONES)}")
         if epsilon not in (2, 3, 4):
@@ -88,18 +85,15 @@ class ReachIndex:
         started = time.perf_counter()
         builder = _Builder(condense(graph), memory_budget, backbone, epsilon, levels, hub_degree)
         method, tables = builder.choose() if method == "auto" else (method, builder.build(method))
-        description = {
-            "method": method,
-            "bytes": size_in_bytes(tables),
-            "build_seconds": time.perf_counter() - started,
+        description = describe(method, tables, started) | {
             "nodes": graph.node_count,
             "components": builder.condensed.dag.node_count,
         }
         return cls(tables, description | builder.details)
 
     @classmethod
-    def restore(cls, arrays: NamedArrays, name: str, description: dict[str, Any]) -> "ReachIndex":
-        return cls(unpack(_METHODS[description["method"]][0], arrays, name), description)
+    def restore(cls, arrays: NamedArrays, name: str, description: Description) -> "ReachIndex":
+        return cls(cls._unpack(arrays, name, description), description)
 
     @property
     def component(self) -> Ints:
@@ -130,7 +124,7 @@ class _Builder:
         self.condensed = condensed
         self.budget = budget
         self.scarab_options = (backbone, int(epsilon), levels, hub_degree)
-        self.details: dict[str, Any] = {}
+        self.details: Description = {}
 
     def build(self, method: str) -> Any:
         if method == "closure":
@@ -148,24 +142,20 @@ class _Builder:
 
     def choose(self) -> tuple[str, Any]:
         """The fastest method that this graph's measured shape and the budget allow."""
+        return first_that_fits(self._candidates()) or ("search", build_search(self.condensed))
+
+    def _candidates(self) -> Iterator[Candidate]:
         dag, closure_bytes = self.condensed.dag, closure_size(self.condensed)
         work = _INTERVAL_WORK_PER_ITEM * (dag.node_count + dag.edge_count)
         entries = _LABEL_ENTRIES_PER_NODE * dag.node_count
-        with suppress(MemoryError):
-            if closure_bytes <= max(_SMALL_CLOSURE_BYTES, _CLOSURE_BYTES_PER_EDGE * dag.edge_count):
-                return "closure", self.build("closure")
-        with suppress(MemoryError):
-            return "intervals", build_intervals(self.condensed, self.budget, work)
-        with suppress(MemoryError):
-            return "labels", build_labels(self.condensed, self.budget, entries)
-        with suppress(MemoryError):
-            return "closure", self.build("closure")
+        if closure_bytes <= max(_SMALL_CLOSURE_BYTES, _CLOSURE_BYTES_PER_EDGE * dag.edge_count):
+            yield "closure", lambda: self.build("closure")
+        yield "intervals", lambda: build_intervals(self.condensed, self.budget, work)
+        yield "labels", lambda: build_labels(self.condensed, self.budget, entries)
+        yield "closure", lambda: self.build("closure")
         self._reduce()
-        with suppress(MemoryError):
-            return "scarab-labels", self._scarab("labels", entries, _BACKBONE_SHARE)
-        with suppress(MemoryError):
-            return "bfl", build_bloom(self.condensed, self.budget)
-        return "search", build_search(self.condensed)
+        yield "scarab-labels", lambda: self._scarab("labels", entries, _BACKBONE_SHARE)
+        yield "bfl", lambda: build_bloom(self.condensed, self.budget)
 
     def _reduce(self) -> None:
         before = self.condensed.dag.edge_count

@@ -16,7 +16,7 @@ from indexes.reach.intervals import Intervals, build_intervals
 from indexes.reach.labelling import build_labels
 from indexes.reach.labels import Labels
 from indexes.reach.scarab import TOPS, Scarab
-from indexes.reduction.edges import reduced_if_it_pays
+from indexes.reduction.redundancy import reduced_if_it_pays
 from indexes.walks import FAR, empty_ball, fill_ball, new_ball
 
 _MOST_LEVELS = 8

@@ -3,7 +3,7 @@ import pytest
 
 from indexes import Graph, transitive_reduction
 from indexes.condensation import condense
-from indexes.reduction.edges import METHODS, needed_edges, reduced_if_it_pays
+from indexes.reduction.redundancy import METHODS, needed_edges, reduced_if_it_pays
 from tests.graphs import UNREACHABLE, distance_table, edge_list, graph_of, random_edges
 
 
