@@ -65,3 +65,40 @@ def grid(count: int) -> Edges:
     cells = np.arange(math.isqrt(count) ** 2).reshape(math.isqrt(count), -1)
     sources = np.concatenate((cells[:, :-1].ravel(), cells[:-1].ravel()))
     return _shuffled(sources, np.concatenate((cells[:, 1:].ravel(), cells[1:].ravel())), cells.size)
+
+
+def cited(count: int, degree: int = 3) -> Edges:
+    """Each document cites older ones, mostly recent ones: a deep DAG without hubs."""
+    sources = np.repeat(np.arange(1, count, dtype=np.int32), degree)
+    ages = sources * np.random.default_rng(0).random(len(sources)) ** 4
+    return _shuffled(sources, sources - 1 - ages.astype(np.int32), count)
+
+
+def folders(count: int) -> Edges:
+    """A forest in which a tenth of the nodes are folders, and the older ones hold more."""
+    items = np.arange(count // 1000 + 1, count)
+    shares = np.random.default_rng(0).random(len(items))
+    return _shuffled((np.minimum(items, count // 10) * shares).astype(np.int32), items, count)
+
+
+def web(count: int) -> Edges:
+    """A bow tie of hosts. Pages link to their children, menus and neighbours, and seldom away."""
+    rng, pages = np.random.default_rng(0), np.arange(count)
+    homes = np.cumsum(np.clip(8 / rng.random(count) ** 0.9, 1, count // 20).astype(np.int64))
+    homes = np.concatenate(([0], homes[homes < count]))
+    host = np.searchsorted(homes, pages, "right") - 1
+    home, size = homes[host], np.diff(homes, append=count)[host]
+    linking = pages[rng.random(count) < 0.75]  # the others are files, or were not fetched
+    menus, nearby = np.repeat(linking, 3), np.repeat(linking, 2)
+    away = rng.choice(linking, count // 4)
+    popular = homes[(len(homes) * rng.random(len(away)) ** 3).astype(np.int64)]
+    # One host in five links only to itself, and one in five is linked to by no other.
+    crosses = (host[away] % 5 != 1) & (host[popular] % 5 != 2)
+    links = (
+        (home + (pages - home) // 6, pages),
+        (menus, home[menus] + (size[menus] * rng.random(len(menus)) ** 8).astype(np.int64)),
+        (nearby, np.maximum(nearby - rng.integers(1, 12, len(nearby)), home[nearby])),
+        (away[crosses], popular[crosses]),
+    )
+    sources, targets = (np.concatenate(ends) for ends in zip(*links, strict=True))
+    return _shuffled(sources, targets, count)
