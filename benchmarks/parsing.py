@@ -69,7 +69,7 @@ def _parse(path: Path, edges: int) -> None:
     source = Source("edges", InputFile(path), print)
     for batch in read_batches(source):
         for role, ids in batch.cells.items():
-            check_ids(source, ids, batch.places, role)
+            check_ids(source, ids, batch.places, str(role))
     if source.rows != edges:
         raise RuntimeError(f"read {source.rows} of {edges} edges")
 

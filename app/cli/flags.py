@@ -12,6 +12,7 @@ from pydantic.fields import FieldInfo
 from app import __version__
 from app import settings as sections
 from app.settings import Section, Settings, UsageError
+from app.settings.kinds import REPEATABLE
 from indexes.methods import ReductionMethod
 
 _READING = (sections.FileSettings, sections.ReadingSettings, sections.AccessReadingSettings)
@@ -115,6 +116,8 @@ def _options(field: str, info: FieldInfo) -> dict[str, Any]:
         return {"action": "store_true", "help": text}
     if info.annotation == bool | None:
         return {"action": argparse.BooleanOptionalAction, "help": text}
+    if REPEATABLE in info.metadata:
+        return {"action": "append", "help": f"{text} (may be repeated)", "metavar": "COLUMN"}
     for kind in info.annotation, *get_args(info.annotation):
         if get_origin(kind) is Literal:
             text += f": {', '.join(get_args(kind))}"

@@ -11,9 +11,15 @@ import xxhash
 
 from app.settings import Settings, UsageError
 from storage.errors import InputError
-from storage.reading.inputs import InputFile, Inputs
+from storage.reading.inputs import ColumnRule, InputFile, Inputs
 
 _TABLES = ("edges", "documents", "grants", "members")
+# The kinds of name that each file has, and those that a scope is for unless it says otherwise.
+_SCOPED_NAMES = {
+    "documents": (("document",), ("document",)),
+    "grants": (("group", "document", "user"), ()),
+    "members": (("group", "user"), ("group",)),
+}
 _DEMO = Path(__file__).parent.parent / "demo"
 
 
@@ -56,7 +62,23 @@ def _describe(settings: Settings, table: str, path: Path, cleanup: ExitStack) ->
     for name in "delimiter", "encoding", "header":
         own = getattr(settings, f"{table}_{name}")
         options[name] = getattr(settings, name) if own is None else own
+    if table != "edges":
+        options["keep"] = getattr(settings, f"{table}_keep")
+        options["ignore"] = getattr(settings, f"{table}_ignore")
+        options["scope"] = _scope(table, getattr(settings, f"{table}_scope"))
     return InputFile(path, label, getattr(settings, f"{table}_columns"), **options)
+
+
+def _scope(table: str, rules: tuple[ColumnRule, ...]) -> tuple[ColumnRule, ...]:
+    """The rules, each with the kinds of name that it is for."""
+    possible, usual = _SCOPED_NAMES[table]
+    for column, kinds in rules:
+        if not (kinds or usual) or not set(kinds) <= set(possible):
+            raise UsageError(
+                f"--{table}-scope: say which names {column!r} is part of, as in "
+                f"{column}={possible[0]}; this file has {', '.join(possible)}"
+            )
+    return tuple((column, kinds or usual) for column, kinds in rules)
 
 
 def fingerprint(inputs: Inputs) -> str:
@@ -78,4 +100,7 @@ def fingerprint(inputs: Inputs) -> str:
             raise InputError(f"cannot read --{table} {file.path}: {error.strerror}") from None
         options = (file.columns, file.delimiter, file.encoding, file.header)
         parts.append(f"{table}={digest.hexdigest()} {options!a}")
+        # Only when given, so that a command line without them keeps its stored fingerprint.
+        later = {"keep": file.keep, "ignore": file.ignore, "scope": file.scope}
+        parts += [f"{table} {name}={value!a}" for name, value in later.items() if value]
     return xxhash.xxh3_128_hexdigest("\n".join(parts).encode())

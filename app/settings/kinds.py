@@ -1,5 +1,6 @@
 """What settings are made of."""
 
+import csv
 import re
 from typing import Annotated
 
@@ -30,9 +31,47 @@ def _split_two(value: object) -> object:
     return parts
 
 
+def _split_values(text: str) -> list[str]:
+    """Unlike a name, a value may be empty, or hold a comma within double quotes."""
+    try:
+        values = next(csv.reader([text], skipinitialspace=True))
+    except csv.Error:
+        raise ValueError("expected values on one line, with commas between") from None
+    return [value.strip() for value in values or [""]]
+
+
+def _each(value: object) -> object:
+    """A repeated flag gives a list, and its environment variable has one on each line."""
+    return value.splitlines() if isinstance(value, str) else value
+
+
+def _parse_names(value: object) -> object:
+    if not isinstance(given := _each(value), list):
+        return value
+    return [name for text in given for name in _split_values(text) if name]
+
+
+def _parse_rules(value: object) -> object:
+    if not isinstance(given := _each(value), list):
+        return value
+    rules = []
+    for text in given:
+        column, has_values, values = text.partition("=")
+        if not column.strip():
+            raise ValueError("expected COLUMN or COLUMN=VALUE,VALUE")
+        rules.append((column.strip(), _split_values(values) if has_values else ()))
+    return rules
+
+
 Size = Annotated[int, BeforeValidator(_parse_size)]
 Several = Annotated[tuple[str, ...], BeforeValidator(_split)]
 Columns = Annotated[tuple[str, str] | None, BeforeValidator(_split_two)]
+# Marks a setting whose flag may be given several times.
+REPEATABLE = "repeatable"
+ColumnNames = Annotated[tuple[str, ...], BeforeValidator(_parse_names), REPEATABLE]
+ColumnRules = Annotated[
+    tuple[tuple[str, tuple[str, ...]], ...], BeforeValidator(_parse_rules), REPEATABLE
+]
 
 
 class Section(BaseModel):

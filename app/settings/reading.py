@@ -2,7 +2,10 @@
 
 from pydantic import Field
 
-from app.settings.kinds import Columns, Section
+from app.settings.kinds import ColumnNames, ColumnRules, Columns, Section
+
+_KEEP = "COLUMN=VALUE,... keeps only those rows; COLUMN alone, the rows known to give access"
+_IGNORE = "columns that have no bearing on access"
 
 
 class ReadingSettings(Section):
@@ -25,11 +28,26 @@ class AccessReadingSettings(Section):
     documents_delimiter: str | None = None
     documents_encoding: str | None = None
     documents_header: bool | None = None
+    documents_keep: ColumnRules = Field((), description=_KEEP)
+    documents_ignore: ColumnNames = Field((), description=_IGNORE)
+    documents_scope: ColumnRules = Field(
+        (), description="a column, such as a site, to make part of each ID"
+    )
     grants_columns: Columns = None
     grants_delimiter: str | None = None
     grants_encoding: str | None = None
     grants_header: bool | None = None
+    grants_keep: ColumnRules = Field((), description=_KEEP)
+    grants_ignore: ColumnNames = Field((), description=_IGNORE)
+    grants_scope: ColumnRules = Field(
+        (), description="COLUMN=document,group,user makes it part of those names"
+    )
     members_columns: Columns = None
     members_delimiter: str | None = None
     members_encoding: str | None = None
     members_header: bool | None = None
+    members_keep: ColumnRules = Field((), description=_KEEP)
+    members_ignore: ColumnNames = Field((), description=_IGNORE)
+    members_scope: ColumnRules = Field(
+        (), description="a column, such as a site, to make part of each group's name"
+    )

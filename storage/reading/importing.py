@@ -1,6 +1,7 @@
 """Reads the four input files into facts, or stops at the first mistake."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +9,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from storage.facts import COLUMN_NAMES, GROUP_PREFIX, USER_PREFIX, VISIBILITIES, Facts
+from storage.facts import COLUMN_NAMES, GROUP_PREFIX, PRIVATE, USER_PREFIX, VISIBILITIES, Facts
 from storage.names import Names
 from storage.reading.columns import values
+from storage.reading.columns.ledger import Ledger
+from storage.reading.columns.scopes import Scopes
 from storage.reading.formats.detection import read_batches
 from storage.reading.inputs import Inputs
 from storage.reading.mistakes import check_for_mistakes
-from storage.reading.source import Batch, Places, Source, counted, shown
+from storage.reading.source import Batch, Places, Source, counted, place_array, shown
 from storage.tables.encoding import FactsBuilder
 from storage.tables.strings import as_arrow, first_true
 
@@ -42,16 +45,20 @@ def import_files(
     try:
         builder = FactsBuilder()
         assumed: list[_AssumedUsers] = []
+        ledgers = {table: Ledger(source) for table, source in sources.items() if table != "edges"}
+        scopes = Scopes()
         for table, source in sources.items():
             if table == "edges":
                 _add_edges(builder, source, inputs.reverse_edges)
             elif table == "documents":
-                _add_documents(builder, source)
+                _add_documents(builder, ledgers[table], scopes)
             elif table == "grants":
-                assumed += _add_grants(builder, source)
+                assumed += _add_grants(builder, ledgers[table], scopes)
             else:
-                assumed += _add_members(builder, source)
+                assumed += _add_members(builder, ledgers[table], scopes)
             report(source.summary())
+        if "documents" in ledgers and default_visibility != PRIVATE:
+            _close_left_out(builder, ledgers["documents"])
         facts = builder.finish(default_visibility)
         _refuse_unmarked_groups(facts.principals, assumed)
         assumed.clear()
@@ -97,15 +104,33 @@ def _add_edges(builder: FactsBuilder, source: Source, reverse: bool) -> None:
         source.layout.append("reversed")
 
 
-def _add_documents(builder: FactsBuilder, source: Source) -> None:
+def _add_documents(builder: FactsBuilder, ledger: Ledger, scopes: Scopes) -> None:
+    source = ledger.source
     places: list[Places] = []
-    for batch in _batches(source):
-        values.check_ids(source, batch.cells["first"], batch.places, "document")
-        codes = values.visibilities(source, batch)
-        builder.visibilities.append((builder.documents.add(batch.cells["first"]), codes))
+    for batch, _ in ledger.counted_rows(_batches(source)):
+        documents = _number_documents(builder, ledger, scopes, batch)
+        builder.visibilities.append((documents, values.visibilities(source, batch)))
         places.append(batch.places)
     if places:
         _refuse_two_visibilities(builder, source, places)
+
+
+def _number_documents(
+    builder: FactsBuilder, ledger: Ledger, scopes: Scopes, batch: Batch
+) -> NDArray[np.int32]:
+    values.check_ids(ledger.source, batch.cells["first"], batch.places, "document")
+    return scopes.number_documents(builder.documents, ledger, batch)
+
+
+def _close_left_out(builder: FactsBuilder, ledger: Ledger) -> None:
+    """Makes private the documents whose rows were left out, or they would take the default."""
+    chunks = [chunk for ids in ledger.left_out_documents for chunk in ids.chunks]
+    if chunks:
+        left_out = pa.chunked_array(chunks).cast(pa.large_string())
+        named = pc.is_in(as_arrow(builder.documents.names()), left_out)
+        numbers = np.flatnonzero(named.to_numpy(zero_copy_only=False)).astype(np.int32)
+        # First, so that a row that was kept overrules it.
+        builder.visibilities.insert(0, (numbers, np.full(len(numbers), PRIVATE, np.uint8)))
 
 
 def _refuse_two_visibilities(builder: FactsBuilder, source: Source, places: list[Places]) -> None:
@@ -125,15 +150,16 @@ def _refuse_two_visibilities(builder: FactsBuilder, source: Source, places: list
         )
 
 
-def _add_grants(builder: FactsBuilder, source: Source) -> list[_AssumedUsers]:
+def _add_grants(builder: FactsBuilder, ledger: Ledger, scopes: Scopes) -> list[_AssumedUsers]:
+    source = ledger.source
     assumed = []
     known = len(builder.documents)
     first_stray = None
-    for batch in _batches(source):
-        values.check_ids(source, batch.cells["first"], batch.places, "document")
-        principals, unmarked = values.principals(source, batch)
-        documents = builder.documents.add(batch.cells["first"])
-        builder.grants.append((documents, builder.principals.add(principals)))
+    for batch, kinds in ledger.counted_rows(_batches(source)):
+        documents = _number_documents(builder, ledger, scopes, batch)
+        principals, unmarked = values.principals(source, batch, kinds)
+        numbers = scopes.number_principals(builder.principals, ledger, batch, principals)
+        builder.grants.append((documents, numbers))
         assumed.append(_assumed_users(source, batch, principals, unmarked))
         if first_stray is None and len(builder.documents) > known:
             first_stray = batch.places[int(np.argmax(documents == known))]
@@ -146,12 +172,14 @@ def _add_grants(builder: FactsBuilder, source: Source) -> list[_AssumedUsers]:
     return assumed
 
 
-def _add_members(builder: FactsBuilder, source: Source) -> list[_AssumedUsers]:
+def _add_members(builder: FactsBuilder, ledger: Ledger, scopes: Scopes) -> list[_AssumedUsers]:
+    source = ledger.source
     assumed = []
-    for batch in _batches(source):
+    for batch, kinds in ledger.counted_rows(_batches(source)):
         groups = values.groups(source, batch)
-        members, unmarked = values.principals(source, batch)
-        builder.members.append((builder.principals.add(groups), builder.principals.add(members)))
+        members, unmarked = values.principals(source, batch, kinds)
+        number = partial(scopes.number_principals, builder.principals, ledger, batch)
+        builder.members.append((number(groups), number(members)))
         assumed.append(_assumed_users(source, batch, members, unmarked))
     return assumed
 
@@ -159,10 +187,8 @@ def _add_members(builder: FactsBuilder, source: Source) -> list[_AssumedUsers]:
 def _assumed_users(
     source: Source, batch: Batch, principals: pa.ChunkedArray, unmarked: NDArray[np.bool_]
 ) -> _AssumedUsers:
-    places = batch.places
-    if isinstance(places, range):
-        places = np.arange(places.start, places.stop)
-    return _AssumedUsers(source, principals.filter(unmarked), places[unmarked])
+    places = place_array(batch.places)[unmarked]
+    return _AssumedUsers(source, principals.filter(unmarked), places)
 
 
 def _refuse_unmarked_groups(principals: Names, assumed: list[_AssumedUsers]) -> None:

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+# A column's name or position, and the values given for it, if any.
+ColumnRule = tuple[str, tuple[str, ...]]
+
 
 @dataclass(frozen=True)
 class InputFile:
@@ -14,6 +17,11 @@ class InputFile:
     delimiter: str | None = None
     encoding: str | None = None
     header: bool | None = None
+    # Only rows with one of these values are read; with none given, those known to give access.
+    keep: tuple[ColumnRule, ...] = ()
+    ignore: tuple[str, ...] = ()
+    # Columns that become part of the names of these kinds: "document", "group" or "user".
+    scope: tuple[ColumnRule, ...] = ()
 
 
 @dataclass(frozen=True)

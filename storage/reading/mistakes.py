@@ -16,6 +16,15 @@ from storage.tables.numbering import hash_strings
 from storage.tables.strings import as_arrow, flat, slices
 
 _INVISIBLE = PADDING + "\u200b\u200e\u200f\u2060"
+_ODD_PRINCIPALS = {
+    r";|@.*[,| ].*@|[,| ](?:user|group):|^\w+:(?:\[.*\]|[^\s,=]+(?:,[^\s,=]+)+)$": (
+        "several; give each its own row"
+    ),
+    r"[^:]#[a-z_]+$": "a relation of a group; name the group alone",
+    r"(?i):\*$|^user:(?:everyone|anyone|all ?users|.*authenticated ?users)$": (
+        "everyone; make the document public instead"
+    ),
+}
 
 
 def check_for_mistakes(
@@ -29,6 +38,7 @@ def check_for_mistakes(
         _control_characters(names, noun, warn)
     _commented_out(facts.documents, warn)
     _spaced_prefixes(facts.principals, warn)
+    _odd_principals(facts.principals, warn)
     _no_roots(facts, len(sources) == 1, warn)
 
 
@@ -124,6 +134,16 @@ def _spaced_prefixes(principals: Names, warn: Callable[[str], None]) -> None:
         if spaced := principals.starting_with(f"{prefix} ".encode()):
             name = principals[spaced[0]].decode()
             warn(f"the space after the colon in {shown(name)} was read as part of the name")
+
+
+def _odd_principals(principals: Names, warn: Callable[[str], None]) -> None:
+    strings = as_arrow(principals)
+    for pattern, likeness in _ODD_PRINCIPALS.items():
+        if len(odd := strings.filter(pc.match_substring_regex(strings, pattern))):
+            warn(
+                f"{counted(len(odd), 'principal')} read as one plain name, such as "
+                f"{shown(odd[0].as_py())}, which looks like {likeness}"
+            )
 
 
 def _no_roots(facts: Facts, only_edges: bool, warn: Callable[[str], None]) -> None:

@@ -1,7 +1,8 @@
 """What every reader shares: the file being read, and the batches that it yields."""
 
-from collections.abc import Callable, Collection
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,17 +13,44 @@ from storage.reading.inputs import InputFile
 
 # Dropped around a cell that is not quoted: space, tab, no-break space and a stray byte-order mark.
 PADDING = " \t\u00a0\ufeff"
-EXTRA_ROLES = ("kind", "effect")
+# Joins the items of a list in a cell.
+ITEM_MARK = " | "
 
 Places = range | NDArray[np.int64]
+
+
+class Extra(NamedTuple):
+    """A column beside the table's own. One inside a nested value has a path for its name."""
+
+    position: int
+    name: str
+
+    @property
+    def spelling(self) -> str:
+        """How a flag refers to it."""
+        return self.name or str(self.position + 1)
+
+    def __str__(self) -> str:
+        return shown(self.name) if self.name else self.spelling
+
+    def is_called(self, asked: str) -> bool:
+        if asked.strip().isdecimal():
+            return int(asked) == self.position + 1
+        return asked.strip(PADDING).casefold() == self.name.strip(PADDING).casefold()
+
+    def is_within(self, asked: str) -> bool:
+        return self.is_called(asked) or self.name.casefold().startswith(f"{asked.casefold()}.")
+
+
+Role = str | Extra
 
 
 @dataclass(frozen=True)
 class Columns:
     """Where a table's values are among a file's columns, by role and 0-based position.
 
-    The roles "first" and "second" are the table's own two. Files of principals may add "group"
-    (beside a second column of users), "kind" (user or group) and "effect" (allow or deny).
+    The roles "first" and "second" are the table's own two. Files of principals may add "group",
+    beside a second column of users.
     """
 
     positions: dict[str, int]
@@ -32,26 +60,30 @@ class Columns:
     prefix: str | None = None
     # The spreadsheet-safe form: an apostrophe stands before every cell.
     guarded: bool = False
+    # Whether the header names the table's own columns in words that reachd knows.
+    familiar: bool = False
 
-    def without_extras(self, unusable: Collection[str]) -> "Columns":
-        """Drops a kind or effect column whose name is in `unusable`."""
+    def at(self, position: int) -> Extra:
         names = self.names or ()
-        positions = {
-            role: at
-            for role, at in self.positions.items()
-            if role not in EXTRA_ROLES or names[at] not in unusable
-        }
-        return replace(self, positions=positions)
+        return Extra(position, names[position] if position < len(names) else "")
 
 
 @dataclass(frozen=True)
 class Batch:
     """String columns by role, and the line or row that each of their rows came from."""
 
-    cells: dict[str, pa.ChunkedArray]
+    cells: dict[Role, pa.ChunkedArray]
     places: Places
     # Nodes that exist whether or not an edge names them.
     nodes: pa.ChunkedArray | None = None
+
+    def only(self, kept: NDArray[np.bool_]) -> "Batch":
+        cells = {role: column.filter(kept) for role, column in self.cells.items()}
+        return Batch(cells, place_array(self.places)[kept], self.nodes)
+
+
+def place_array(places: Places) -> NDArray[np.int64]:
+    return np.arange(places.start, places.stop) if isinstance(places, range) else places
 
 
 @dataclass
@@ -69,6 +101,8 @@ class Source:
     place_name: str = "line"
     rows: int = 0
     comments: int = 0
+    # What became of the other columns and of the rows, to end the summary with.
+    remarks: list[str] = field(default_factory=list)
     # The place and two values of a first row that was taken for data, or for a header, by guess.
     guessed_data: tuple[int, str, str] | None = None
     guessed_header: tuple[int, str, str] | None = None
@@ -76,6 +110,16 @@ class Source:
     @property
     def label(self) -> str:
         return self.file.label or str(self.file.path)
+
+    @property
+    def reads_extras(self) -> bool:
+        """Whether any column can bear on who sees what, so that all must be read."""
+        return self.table != "edges"
+
+    def positions_to_read(self, width: int) -> dict[Role, int]:
+        own = self.columns.positions
+        others = [at for at in range(width) if self.reads_extras and at not in own.values()]
+        return dict([*own.items(), *((self.columns.at(at), at) for at in others)])
 
     def flag(self, setting: str) -> str:
         return f"--{self.table}-{setting}"
@@ -106,7 +150,8 @@ class Source:
             f"{counted(self.comments, 'comment line')} among the rows" if self.comments else "",
             counted(self.rows, "row"),
         ]
-        return f"{self.table}: {self.label}: {', '.join(filter(None, parts))}"
+        detected = ", ".join(filter(None, parts))
+        return "; ".join([f"{self.table}: {self.label}: {detected}", *self.remarks])
 
     def _located(self, cause: str, place: int | None) -> str:
         where = "" if place is None else f", {self.place_name} {place}"

@@ -52,12 +52,16 @@ class Numbering:
                 done += count
         return numbers
 
+    def names(self) -> Names:
+        """The IDs so far, in the order of their numbers rather than sorted."""
+        return Names(self._offsets[: self._count + 1], self._text)
+
     def name(self, number: int) -> str:
-        return Names(self._offsets, self._text)[number].decode()
+        return self.names()[number].decode()
 
     def finish(self) -> tuple[Names, NDArray[np.int32]]:
         """The sorted table, and each number's rank in it. Frees everything else."""
-        unsorted = Names(self._offsets[: self._count + 1], self._text)
+        unsorted = self.names()
         del self._slots, self._offsets, self._text
         return sort_names(unsorted)
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from storage.facts import COLUMN_NAMES, GROUP_PREFIX, USER_PREFIX
+from storage.reading.columns.rivals import rivals
 from storage.reading.source import PADDING, Columns, Source, shown
 
 GUARD = "'"
@@ -24,17 +25,24 @@ _VISIBILITY = _named("visibility access privacy", "level document doc")
 _USER = _named("user login", "email")
 _GROUP = _named("group team")
 _PRINCIPAL = _named("principal grantee subject email grantedto sharedwith userorgroup")
-_PARENT_GROUP = _named("group team role parent parentgroup")
+_PARENT_GROUP = _named("group team parent parentgroup parentteam memberof")
+_CONTAINING = _named("parent parentgroup parentteam memberof")
+_GROUP_ADDRESS = _named("group team", "email mail address slug display")
+_ROLE = _named("role")
 _MEMBER = _named("member principal child email", "email")
 _SUBGROUP = _named("subgroup childgroup membergroup")
-_KIND = re.compile("(?:principal|member|grantee|subject)?(?:type|kind)")
-_EFFECT = re.compile("effect|access|accesstype|permissions?|allow|allowed|granted|action")
+_FOLDER = _named("folder directory repo repository", "path url")
+_ACCOUNT = _named("identityreference trustee samaccount userprincipal upn emailaddress")
 
+# For each of a table's two columns, its names in tiers. The first tier that a header has decides.
 _ROLES = {
-    "edges": ([_SOURCE], [_TARGET]),
-    "documents": ([_DOCUMENT], [_VISIBILITY]),
-    "grants": ([_DOCUMENT], [_PRINCIPAL, _USER, _GROUP]),
-    "members": ([_PARENT_GROUP], [_MEMBER, _USER, _SUBGROUP]),
+    "edges": ([[_SOURCE]], [[_TARGET]]),
+    "documents": ([[_DOCUMENT], [_FOLDER]], [[_VISIBILITY]]),
+    "grants": ([[_DOCUMENT], [_FOLDER]], [[_PRINCIPAL, _USER, _GROUP], [_ACCOUNT, _GROUP_ADDRESS]]),
+    "members": (
+        [[_PARENT_GROUP], [_GROUP_ADDRESS], [_ROLE]],
+        [[_MEMBER, _USER, _SUBGROUP], [_ACCOUNT]],
+    ),
 }
 _GROUPS = {"grants": _GROUP, "members": _SUBGROUP}
 # Too unlikely as IDs for a first row that holds one to pass for data.
@@ -61,6 +69,18 @@ def _matching(names: Sequence[str], patterns: Sequence[re.Pattern[str]]) -> list
     ]
 
 
+def _candidates(source: Source, names: Sequence[str]) -> tuple[list[int], list[int]]:
+    """The columns that could be the table's first, and its second."""
+    first, second = (
+        next(filter(None, (_matching(names, tier) for tier in tiers)), [])
+        for tiers in _ROLES[source.table]
+    )
+    if source.table == "members" and not second and (containing := _matching(names, [_CONTAINING])):
+        # Beside "MemberOf", the group is the member.
+        return containing, [at for at in first if at not in containing]
+    return first, second
+
+
 def _by_name(source: Source) -> list[str]:
     return [asked for asked in source.file.columns or () if not asked.strip().isdecimal()]
 
@@ -77,7 +97,7 @@ def is_header(source: Source, cells: Sequence[str]) -> bool:
     """Whether `cells` name both of the table's columns."""
     if asked := _by_name(source):
         return all(_called(cells, name) for name in asked)
-    first, second = (_matching(cells, patterns) for patterns in _ROLES[source.table])
+    first, second = _candidates(source, cells)
     if source.table == "documents" and len(cells) == 2 and second:
         # No row has such a word for its visibility, so whatever stands beside it is a name too.
         return not {cell.lower() for cell in cells} & {"public", "private", "protected"}
@@ -85,7 +105,7 @@ def is_header(source: Source, cells: Sequence[str]) -> bool:
 
 
 def has_column_word(source: Source, cells: Sequence[str]) -> bool:
-    return any(_matching(cells, patterns) for patterns in _ROLES[source.table])
+    return any(_candidates(source, cells))
 
 
 def has_telling_word(source: Source, cells: Sequence[str]) -> bool:
@@ -103,18 +123,20 @@ def choose_columns(source: Source, names: Sequence[str], place: int | None = Non
         second = [names[positions["second"]]]
         if _matching(second, [_USER]):
             prefix = USER_PREFIX
-        elif _matching(second, [groups, _GROUP]):
+        elif _matching(second, [groups, _GROUP, _GROUP_ADDRESS]):
             prefix = GROUP_PREFIX
-        for role, pattern in (("kind", _KIND), ("effect", _EFFECT)):
-            others = [at for at in _matching(names, [pattern]) if at not in positions.values()]
-            if others:
-                # "principal_type" is a surer sign than "type".
-                positions[role] = max(others, key=lambda at: len(names[at]))
+        if source.table == "members" and _plain(second[0]) == "memberof":
+            raise source.error(
+                f"{shown(second[0])} holds the containing group, so it comes first in "
+                f"{source.flag('columns')}",
+                place,
+            )
     chosen = [names[positions["first"]], names[positions["second"]]]
     if all(len(name) > 2 and name[0] == name[-1] == "'" for name in chosen):
         raise source.error("cells are in single quotes; only double quotes enclose a cell", place)
     guarded = chosen == [GUARD + name for name in COLUMN_NAMES[source.table]]
-    return Columns(positions, tuple(names), prefix, guarded)
+    familiar = any(_candidates(source, chosen))
+    return Columns(positions, tuple(names), prefix, guarded, familiar)
 
 
 def asked_positions(
@@ -145,14 +167,19 @@ def _recognised_positions(
     source: Source, names: Sequence[str], place: int | None
 ) -> dict[str, int]:
     wanted = COLUMN_NAMES[source.table]
-    first, second = (_matching(names, patterns) for patterns in _ROLES[source.table])
+    first, second = _candidates(source, names)
     own = [[at for at, name in enumerate(names) if _plain(name) == word] for word in wanted]
+    if source.table == "members" and not own[1]:
+        # Beside "MemberOf" or "parent", a column called "group" need not be the containing one.
+        own[0] = [] if _matching(names, [_CONTAINING]) else own[0]
     if source.table != "edges" or all(own):
         # Beside "from" and "to", a lone "source" may well say where the data came from.
         first, second = own[0] or first, own[1] or second
     if len(names) == 2 and len(first) + len(second) < 2:
         swapped = first == [1] or second == [0]
         first, second = ([1], [0]) if swapped else ([0], [1])
+    if len(first) == 1 and source.reads_extras:
+        first = first + rivals(source.table, names, first[0], second)
     if len(first) == 1 and len(second) == 2 and source.table in _GROUPS:
         users, groups = (_matching(names, [kind]) for kind in (_USER, _GROUPS[source.table]))
         if sorted(users + groups) == second and len(users) == 1:

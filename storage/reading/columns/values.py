@@ -1,5 +1,7 @@
 """Checks a batch's cells and brings them to their stored form."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,7 +13,12 @@ from storage.reading.columns.headers import GUARD
 from storage.reading.source import PADDING, Batch, Places, Source, shown
 from storage.tables.strings import cell_sizes, first_true, prefixed
 
-DENIALS = ("deny", "denied", "none", "no access", "revoke", "revoked", "blocked", "false", "no")
+
+class Kinds(NamedTuple):
+    """The rows in which another column calls the principal a user, and a group."""
+
+    user: NDArray[np.bool_]
+    group: NDArray[np.bool_]
 
 
 def unguarded(source: Source, batch: Batch) -> Batch:
@@ -67,9 +74,10 @@ def groups(source: Source, batch: Batch) -> pa.ChunkedArray:
     return prefixed(GROUP_PREFIX, names)
 
 
-def principals(source: Source, batch: Batch) -> tuple[pa.ChunkedArray, NDArray[np.bool_]]:
+def principals(
+    source: Source, batch: Batch, kinds: Kinds
+) -> tuple[pa.ChunkedArray, NDArray[np.bool_]]:
     """The prefixed principals, and which of them are users only because nothing said otherwise."""
-    _refuse_denials(source, batch)
     cells = batch.cells["second"]
     said_user = np.full(len(cells), source.columns.prefix == USER_PREFIX)
     said_group = np.full(len(cells), source.columns.prefix == GROUP_PREFIX)
@@ -84,10 +92,9 @@ def principals(source: Source, batch: Batch) -> tuple[pa.ChunkedArray, NDArray[n
         cells = pc.if_else(in_groups, group_cells, cells)
         said_group = in_groups.to_numpy()
         said_user = ~said_group
-    if "kind" in batch.cells:
-        kinds = _folded(batch.cells["kind"])
-        said_user = said_user | pc.equal(kinds, "user").to_numpy()
-        said_group = said_group | pc.equal(kinds, "group").to_numpy()
+    # Some systems head every kind of principal "user", and tell them apart in another column.
+    said_user = (said_user & ~kinds.group) | kinds.user
+    said_group = said_group | kinds.group
 
     has_user, has_group = (_has_prefix(cells, prefix) for prefix in (USER_PREFIX, GROUP_PREFIX))
     is_user, is_group = said_user | has_user.to_numpy(), said_group | has_group.to_numpy()
@@ -101,19 +108,6 @@ def principals(source: Source, batch: Batch) -> tuple[pa.ChunkedArray, NDArray[n
     check_ids(source, names, batch.places, COLUMN_NAMES[source.table][1])
     result = pc.if_else(is_group, prefixed(GROUP_PREFIX, names), prefixed(USER_PREFIX, names))
     return result, ~(is_user | is_group)
-
-
-def _refuse_denials(source: Source, batch: Batch) -> None:
-    """A row that takes access away would give it, were its extra column ignored."""
-    for role, denials in (("kind", DENIALS), ("effect", (*DENIALS, "0", "f", "n"))):
-        if role in batch.cells:
-            words = batch.cells[role]
-            if (row := first_true(pc.is_in(_folded(words), pa.array(denials)))) is not None:
-                raise source.error(
-                    f"the row says {shown(words[row].as_py())}, but every row of this file gives "
-                    "access; remove the rows that do not",
-                    batch.places[row],
-                )
 
 
 def _folded(words: pa.ChunkedArray) -> pa.ChunkedArray:

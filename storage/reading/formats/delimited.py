@@ -81,7 +81,7 @@ def _parse_blocks(
     # A row whose quoted cell runs on into the next block.
     unfinished: Block | None = None
     parse = partial(
-        parse_plain, delimiter=delimiter, width=width, positions=source.columns.positions
+        parse_plain, delimiter=delimiter, width=width, positions=source.positions_to_read(width)
     )
     for block, batch in _parse_ahead(parse, blocks):
         if unfinished:
@@ -119,7 +119,7 @@ def _parse_ahead(
 def _scan_block(
     source: Source, block: Block, delimiter: str, width: int
 ) -> tuple[Batch, Block | None]:
-    positions = source.columns.positions
+    positions = source.positions_to_read(width)
     ends_cleanly = block.data.endswith((b"\n", b"\r"))
     data = block.data if ends_cleanly else block.data + b"\n"
     mark = delimiter.encode() if delimiter.isascii() else _STAND_IN

@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from storage.reading.columns.headers import choose_keys
-from storage.reading.source import EXTRA_ROLES, Batch, Source, shown
+from storage.reading.formats.nesting import NestedCells
+from storage.reading.source import ITEM_MARK, Batch, Extra, Role, Source, shown
 from storage.reading.text.compression import Content
 from storage.tables.strings import BATCH_ROWS
 
@@ -29,29 +31,33 @@ def read_parquet(source: Source, content: Content) -> Iterator[Batch]:
     try:
         with pq.ParquetFile(data, page_checksum_verification=True) as file:
             names = file.schema_arrow.names
-            source.columns = choose_keys(source, names).without_extras(
-                [field.name for field in file.schema_arrow if pa.types.is_nested(field.type)]
-            )
+            source.columns = choose_keys(source, names)
             keys = {role: names[at] for role, at in source.columns.positions.items()}
             if repeated := [key for key in keys.values() if names.count(key) > 1]:
                 raise source.error(f"several columns are named {shown(repeated[0])}")
             done = 0
-            for rows in file.iter_batches(BATCH_ROWS, columns=list(keys.values())):
-                cells = {role: _as_text(source, role, key, rows[key]) for role, key in keys.items()}
+            wanted = None if source.reads_extras else list(keys.values())
+            for rows in file.iter_batches(BATCH_ROWS, columns=wanted):
+                cells: dict[Role, pa.ChunkedArray] = {}
+                for role, at in source.positions_to_read(len(names)).items():
+                    if isinstance(role, str):
+                        cells[role] = _as_ids(source, names[at], rows[names[at]])
+                    else:
+                        cells.update(_as_extras(source, role, rows[at]))
                 yield Batch(cells, range(done + 1, done + 1 + len(rows)))
                 done += len(rows)
             if done != file.metadata.num_rows:
                 raise source.error("the Parquet file is damaged: some of its rows are missing")
-    except (OSError, UnicodeError, pa.ArrowException) as error:
+    except (OSError, UnicodeError, KeyError, pa.ArrowException) as error:
         raise source.error(f"the Parquet file is truncated or damaged ({error})") from None
 
 
-def _as_text(source: Source, role: str, name: str, column: pa.Array) -> pa.ChunkedArray:
+def _as_ids(source: Source, name: str, column: pa.Array) -> pa.ChunkedArray:
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
     kind = column.type
     whole = pa.types.is_integer(kind) or (pa.types.is_decimal(kind) and kind.scale == 0)
-    if not (whole or kind in _TEXT_TYPES or role in EXTRA_ROLES):
+    if not (whole or kind in _TEXT_TYPES):
         raise source.error(
             f"column {shown(name)} holds {kind} values, which have no one spelling as IDs; store "
             f"them as strings or integers, or choose other columns with {source.flag('columns')}"
@@ -59,3 +65,29 @@ def _as_text(source: Source, role: str, name: str, column: pa.Array) -> pa.Chunk
     text = column.cast(pa.string())
     text.validate(full=True)
     return pa.chunked_array([text.fill_null("")])
+
+
+def _as_extras(
+    source: Source, extra: Extra, column: pa.Array
+) -> Iterator[tuple[Extra, pa.ChunkedArray]]:
+    """A column of any type as text, or as one column of text for each field inside it."""
+    if pa.types.is_struct(column.type):
+        for field, inner in zip(column.type, column.flatten(), strict=True):
+            yield from _as_extras(source, extra._replace(name=f"{extra.name}.{field.name}"), inner)
+        return
+    try:
+        if pa.types.is_list(column.type):
+            text = pc.binary_join(column.cast(pa.list_(pa.string())), ITEM_MARK)
+        else:
+            text = column.cast(pa.string())
+        # Joining gives null for a list that holds one, which would hide the other items.
+        is_whole = text.null_count == column.null_count
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        is_whole = False
+    if is_whole:
+        yield extra, pa.chunked_array([text.fill_null("")])
+        return
+    nested = NestedCells(source, len(column))
+    for row, value in enumerate(column.to_pylist(maps_as_pydicts="strict")):
+        nested.add(row, extra, value)
+    yield from nested.columns().items()

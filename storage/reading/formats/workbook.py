@@ -13,7 +13,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from storage.facts import COLUMN_NAMES
 from storage.reading.columns.layout import COMMENT, SAMPLE_ROWS, Row, find_header, settle_layout
-from storage.reading.source import PADDING, Batch, Source, counted, shown
+from storage.reading.source import PADDING, Batch, Role, Source, counted, shown
 from storage.reading.text.compression import Content
 
 # A spreadsheet keeps 15 digits of a number and zeroes the rest.
@@ -33,9 +33,10 @@ def read_workbook(source: Source, content: Content) -> Iterator[Batch]:
         if margin and not any(_text(value) for values in grid for value in values[:margin]):
             grid = [values[margin:] for values in grid]
     first_row, width = settle_layout(source, _sample(grid))
-    positions = source.columns.positions
+    # Cells to the right of the header count too.
+    positions = source.positions_to_read(len(grid[0]))
 
-    cells: dict[str, list[str]] = {role: [] for role in positions}
+    cells: dict[Role, list[str]] = {role: [] for role in positions}
     places = []
     numbers = []
     for row in _rows(grid, first_row):
@@ -59,7 +60,11 @@ def read_workbook(source: Source, content: Content) -> Iterator[Batch]:
             "leading zeros are lost; format the columns as text",
             numbers[0],
         )
-    columns = {role: pa.chunked_array([texts], pa.string()) for role, texts in cells.items()}
+    columns = {
+        role: pa.chunked_array([texts], pa.string())
+        for role, texts in cells.items()
+        if isinstance(role, str) or role.name or any(texts)
+    }
     yield Batch(columns, np.array(places, np.int64))
 
 

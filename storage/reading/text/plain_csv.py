@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from storage.reading.source import Batch
+from storage.reading.source import Batch, Role
 from storage.reading.text.decoding import Block, positions_of
 from storage.reading.text.delimiters import SPACES
 from storage.tables.strings import cell_sizes, flat
@@ -15,7 +15,7 @@ _ODD_END = b" \t\xa0\xbf"
 
 
 def parse_plain(
-    block: Block, delimiter: str, width: int, positions: dict[str, int]
+    block: Block, delimiter: str, width: int, positions: dict[Role, int]
 ) -> Batch | None:
     """None unless every line is one full row, with no padding, comment or stray quote."""
     data = block.data
