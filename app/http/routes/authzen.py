@@ -75,13 +75,12 @@ async def evaluations(body: Evaluations, service: Serving) -> Any:
 
 
 def _complete(item: dict[str, Any], defaults: dict[str, Any]) -> Evaluation | str:
-    """The item with its defaults filled in, or what is wrong with it."""
-    fields = defaults | item
-    for name in "subject", "resource":
-        if isinstance(fields.get(name), dict):
-            fields[name] = defaults.get(name, {}) | fields[name]
+    """The item with its defaults filled in, or what is wrong with it.
+
+    An item's key replaces the default whole, so a misspelt `id` cannot borrow the default's.
+    """
     try:
-        return Evaluation.model_validate(fields)
+        return Evaluation.model_validate(defaults | item)
     except ValidationError as error:
         return describe(error)
 

@@ -100,7 +100,7 @@ def test_the_three_semantics(api, semantic, resources, expected):
 
 def test_items_override_defaults_and_fail_alone(api):
     accountant = {"subject": {"type": "user", "id": "accountant"}, "resource": UNSEEN}
-    items = [{"resource": {"id": "eng/api"}}, accountant, {}, {"resource": SEEN, "subject": None}]
+    items = [{"resource": SEEN}, accountant, {}, {"resource": SEEN, "subject": None}]
     answer = ask(
         api, "evaluations", **QUESTION | {"resource": {"type": "document"}}, evaluations=items
     )
@@ -109,6 +109,21 @@ def test_items_override_defaults_and_fail_alone(api):
     assert ask(api, "evaluations", **QUESTION, evaluations=[])["decision"] is True
     ask(api, "evaluations", 400, **QUESTION, options={"evaluations_semantic": "some"})
     ask(api, "evaluations", 503, **QUESTION, evaluations=[{"context": {"min_revision": 9}}])
+
+
+@pytest.mark.parametrize(
+    ("item", "missing"),
+    [
+        ({"resource": {"type": "document", "ID": "finance/budget"}}, "resource.id"),
+        ({"resource": {"id": "eng/api"}}, "resource.type"),
+        ({"subject": {"type": "user", "name": "stranger"}}, "subject.id"),
+        ({"action": {}}, "action.name"),
+    ],
+)
+def test_an_items_key_replaces_the_default_whole(api, item, missing):
+    faulty, whole = ask(api, "evaluations", **QUESTION, evaluations=[item, {}])["evaluations"]
+    assert (faulty["decision"], whole["decision"]) == (False, True)
+    assert faulty["context"]["error"]["message"] == f"{missing}: Field required"
 
 
 def test_a_public_document_lists_every_known_user(api):
