@@ -5,6 +5,7 @@ import ipaddress
 import logging
 import signal
 import socket
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -106,6 +107,8 @@ def _work(settings: Settings, listener: socket.socket, announce: Callable[[], No
         # A batch makes a list for each pair. Collections would find nothing, at length.
         gc.freeze()
         gc.set_threshold(200_000)
+        # The event loop waits this long for the GIL at each system call, while a thread parses.
+        sys.setswitchinterval(0.001)
         try:
             listener.listen(_BACKLOG)
         except OSError as error:

@@ -21,6 +21,7 @@ from app.http.parsing import parse_query, read_body, validate, validate_body
 from app.http.problems import ProblemError, as_problem
 from app.http.routing import Endpoint
 from app.serving.metrics import OTHER
+from app.serving.scheduler import CALLER, Caller
 from app.serving.service import Service
 
 _log = logging.getLogger("reachd")
@@ -64,6 +65,7 @@ class Gateway:
         methods = self._endpoints.get(scope["path"])
         endpoint = methods and methods.get(scope["method"])
         status, detail = 200, None
+        CALLER.set(Caller(receive))
         try:
             role = endpoint.role if endpoint else OPEN
             self._guard.admit(role, headers.get(b"authorization", b""), headers.get(b"host", b""))
@@ -113,7 +115,7 @@ class Gateway:
             fields = {name: value for name, value in fields.items() if name in Read.model_fields}
         if fields:
             await self._service.view(validate(Read, fields, self._settings).min_revision)
-        body = validate_body(endpoint.body, raw, self._settings)
+        body = await validate_body(endpoint.body, raw, self._service)
         return await endpoint.handler(body, self._service)
 
 

@@ -39,9 +39,10 @@ class Cursors:
         self._question = orjson.dumps(question)
 
     def following(self, page: Page, limit: int) -> str | None:
-        if not page.has_more:
-            return None
-        content = limit.to_bytes(4) + page.items[-1].encode()
+        return self.at(Window(limit, page.items[-1])) if page.has_more else None
+
+    def at(self, window: Window) -> str:
+        content = window.limit.to_bytes(4) + window.after.encode()
         return base64.urlsafe_b64encode(self._sign(content) + content).decode().rstrip("=")
 
     def read(self, cursor: str) -> Window:

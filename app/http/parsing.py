@@ -1,6 +1,8 @@
 """From the bytes of a request to a validated model."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 from urllib.parse import unquote_plus
 
@@ -9,13 +11,19 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json
 from starlette.types import Receive
 
+from app.http.large_json import TooManyValuesError, loads_in_pieces
 from app.http.problems import ProblemError, describe
+from app.serving.service import Service
 from app.settings import Settings
+from indexes.kernels.scratch import Scratch, charge
 
 # Otherwise the server would go on receiving the body that it has just refused.
 _HANG_UP = {"Connection": "close"}
 _SMALL_BODY = 2**20
+_LONGEST_INLINE_BODY = 2**19
 _MOST_FIELDS = 1000
+# Commas and brackets. A pair has 4, and an AuthZEN item with all three entities has 13.
+_MARKS_PER_ITEM = 24
 
 
 def parse_query(raw: bytes) -> dict[str, str]:
@@ -60,11 +68,29 @@ def validate(model: type[BaseModel], fields: Any, settings: Settings) -> Any:
         raise ProblemError(422, describe(error)) from None
 
 
-def validate_body(model: type[BaseModel], body: bytes, settings: Settings) -> Any:
+async def validate_body(model: type[BaseModel], body: bytes, service: Service) -> Any:
+    settings = service.settings
+    if len(body) <= _LONGEST_INLINE_BODY:
+        return _validate_json(model, body, settings, orjson.loads)
+    most = max(_MARKS_PER_ITEM * max(settings.max_batch, settings.max_changes), _SMALL_BODY)
+
+    def in_thread(scratch: Scratch) -> Any:
+        loads = partial(loads_in_pieces, most_marks=most, between=partial(charge, scratch))
+        return _validate_json(model, body, settings, loads)
+
+    return await service.scheduler.run(in_thread)
+
+
+def _validate_json(
+    model: type[BaseModel], body: bytes, settings: Settings, loads: Callable[[bytes], Any]
+) -> Any:
     try:
-        fields = orjson.loads(body or b"{}")
-    except orjson.JSONDecodeError as error:
+        fields = loads(body or b"{}")
+    except ValueError as error:
         raise ProblemError(422, f"the body is not valid JSON: {error}") from None
+    except TooManyValuesError:
+        detail = f"the body has too many values for the limit of {settings.max_batch:,} items"
+        raise ProblemError(422, detail) from None
     # Each unknown name would cost an error of its own.
     if isinstance(fields, dict) and len(fields) > _MOST_FIELDS:
         raise ProblemError(422, f"the body has more than {_MOST_FIELDS:,} fields")

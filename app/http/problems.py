@@ -8,7 +8,8 @@ from pydantic import BaseModel, ValidationError
 from starlette.responses import Response
 
 from app.queries.view import UnknownNodeError
-from app.serving.service import BusyError
+from app.serving.metrics import CALLER_LEFT
+from app.serving.scheduler import BusyError, CallerLeftError
 from storage.errors import ConflictError, StorageError, UnknownOutcomeError
 
 MEDIA_TYPE = "application/problem+json"
@@ -30,7 +31,7 @@ class ProblemError(Exception):
         self.status, self.detail, self.headers, self.members = status, detail, headers, members
 
     def response(self) -> Response:
-        title = HTTPStatus(self.status).phrase
+        title = "Caller Left" if self.status == CALLER_LEFT else HTTPStatus(self.status).phrase
         body = {"type": "about:blank", "title": title, "status": self.status, "detail": self.detail}
         return Response(orjson.dumps(body | self.members), self.status, self.headers, MEDIA_TYPE)
 
@@ -42,6 +43,8 @@ def as_problem(error: Exception) -> ProblemError | None:
             return error
         case UnknownNodeError():
             return ProblemError(404, f"there is no node '{error}'")
+        case CallerLeftError():
+            return ProblemError(CALLER_LEFT, "the connection closed before the answer was ready")
         case ConflictError():
             return ProblemError(409, str(error))
         case UnknownOutcomeError():

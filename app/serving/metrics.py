@@ -15,8 +15,10 @@ from prometheus_client.core import CounterMetricFamily, HistogramMetricFamily, M
 from app.serving.board import map_shared
 
 OTHER = "other"
+# No answer is sent. This is the number that proxies log for it.
+CALLER_LEFT = 499
 _BOUNDS = (1e-4, 2.5e-4, 5e-4, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
-_STATUSES = [status.value for status in HTTPStatus]
+_STATUSES = [*(status.value for status in HTTPStatus), CALLER_LEFT]
 # A route's row: a count for each bucket and one beyond, the seconds, a count for each status.
 _SUM = len(_BOUNDS) + 1
 _COLUMN = {status: _SUM + 1 + index for index, status in enumerate(_STATUSES)}

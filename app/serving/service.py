@@ -2,7 +2,6 @@
 
 import asyncio
 import math
-import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -12,8 +11,10 @@ from app.queries.view import View
 from app.serving.board import WRITE_TICKET, Board
 from app.serving.follower import Follower
 from app.serving.metrics import Recorder
+from app.serving.query_thread import ScratchKeeper
+from app.serving.scheduler import BusyError, Scheduler
 from app.settings import Settings
-from indexes.kernels.scratch import UNLIMITED, Scratch, TooMuchWorkError
+from indexes.kernels.scratch import Scratch, TooMuchWorkError
 from storage.errors import DivergedError, StorageError, UnknownOutcomeError
 from storage.journal.entries import Change
 from storage.snapshots.data_directory import DataDirectory
@@ -22,46 +23,7 @@ Result = TypeVar("Result")
 
 # Edge visits that a query may make on the event loop: about the cost of handing it to a thread.
 _INLINE_ALLOWANCE = 20_000
-# After a query this long, a thread gives its scratch pages back.
-_LONG_QUERY_SECONDS = 0.02
 _CATCH_UP_SECONDS = 30
-
-
-class BusyError(Exception):
-    """The request cannot be answered now, and may be repeated."""
-
-
-class _Lane:
-    """Threads behind a bounded queue. Only the event loop calls it."""
-
-    def __init__(self, name: str, threads: int, queue: int) -> None:
-        self._name = name
-        self._pool = ThreadPoolExecutor(threads, name)
-        self._room = threads + queue
-
-    async def run(self, work: Callable[[], Result]) -> Result:
-        if not self._room:
-            raise BusyError(f"too many {self._name} are waiting")
-        self._room -= 1
-        try:
-            return await asyncio.get_running_loop().run_in_executor(self._pool, work)
-        finally:
-            self._room += 1
-
-    def close(self) -> None:
-        self._pool.shutdown(wait=False, cancel_futures=True)
-
-
-class _ThreadScratch(threading.local):
-    scratch: Scratch | None = None
-    size = -1
-
-    def take(self, view: View, allowance: int) -> Scratch:
-        if self.scratch is None or self.size < view.scratch_size:
-            self.size = view.scratch_size + 4096  # room for new documents
-            self.scratch = Scratch.for_nodes(self.size)
-        self.scratch.allowance[0] = allowance
-        return self.scratch
 
 
 class Service:
@@ -72,16 +34,19 @@ class Service:
         self.recorder = Recorder(run_path, routes)
         self.follower = Follower(settings, self.board)
         self._staleness = settings.max_staleness if settings.database else math.inf
-        self._queries = _Lane("slow queries", settings.query_threads, settings.query_queue)
-        self._writes = _Lane("writes", 1, settings.query_queue)
+        self.scheduler = Scheduler(
+            settings.query_threads, settings.query_queue, settings.query_timeout
+        )
+        self._writer = ThreadPoolExecutor(1, "writes")
+        self._room_for_writes = 1 + settings.query_queue
         self._refresher = ThreadPoolExecutor(1, "refresh")
         self._refreshing: asyncio.Future[str | None] | None = None
-        self._scratch = _ThreadScratch()
+        self._scratch = ScratchKeeper()
         self.follower.start()
 
     def close(self) -> None:
-        self._queries.close()
-        self._writes.close()
+        self.scheduler.close()
+        self._writer.shutdown(wait=False, cancel_futures=True)
         self._refresher.shutdown(wait=False, cancel_futures=True)
         self.follower.stop()
 
@@ -101,21 +66,17 @@ class Service:
     async def quickly(self, view: View, query: Callable[[Scratch], Result]) -> Result:
         """Answer on the event loop, or in a thread if that turns out to take long."""
         try:
-            return query(self._scratch.take(view, _INLINE_ALLOWANCE))
+            return query(self._scratch.take(view.scratch_size, _INLINE_ALLOWANCE))
         except TooMuchWorkError:
-            return await self.slowly(view, query)
+            pass
+        return await self.slowly(view, query)
 
     async def slowly(self, view: View, query: Callable[[Scratch], Result]) -> Result:
-        def work() -> Result:
-            started = time.monotonic()
-            scratch = self._scratch.take(view, UNLIMITED)
-            self._scratch.scratch = None  # A query that fails may leave it unclean.
-            result = query(scratch)
-            if time.monotonic() - started < _LONG_QUERY_SECONDS:
-                self._scratch.scratch = scratch
-            return result
+        """Answer in a thread, until the deadline passes or the caller leaves.
 
-        return await self._queries.run(work)
+        `query` may be stopped and run again. A long Python loop in it should call `charge`.
+        """
+        return await self.scheduler.run(query, view.scratch_size)
 
     async def write(self, changes: Sequence[Change], if_revision: int | None) -> int:
         def work() -> int:
@@ -129,7 +90,13 @@ class Service:
             self.board.signal(WRITE_TICKET)
             return revision
 
-        return await self._writes.run(work)
+        if not self._room_for_writes:
+            raise BusyError("too many writes are waiting")
+        self._room_for_writes -= 1
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._writer, work)
+        finally:
+            self._room_for_writes += 1
 
     async def _wait_for(self, revision: int) -> View:
         deadline = time.monotonic() + self.settings.revision_wait

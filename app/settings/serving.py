@@ -18,6 +18,12 @@ class ServerSettings(Section):
     )
     access_log: bool = Field(False, description="log every request, not only writes and failures")
     drain_seconds: int = Field(30, ge=0, description="how long SIGTERM waits for open requests")
+    authzen_resource_types: Several = Field(
+        ("document",), min_length=1, description="AuthZEN resource types that mean a document"
+    )
+    authzen_actions: Several = Field(
+        ("view",), min_length=1, description="AuthZEN actions that mean viewing it"
+    )
 
 
 class SecuritySettings(Section):
@@ -42,6 +48,11 @@ class LimitSettings(Section):
     max_batch: int = Field(100_000, ge=1, description="pairs or documents in a request")
     max_changes: int = Field(10_000, ge=1, description="changes in a request")
     max_body: Size = Field(32 * 2**20, ge=1, description="size of a request body")
-    query_threads: int = Field(2, ge=1, description="threads for slow queries, in each worker")
-    query_queue: int = Field(64, ge=0, description="slow queries, or writes, that may wait")
+    query_timeout: float = Field(60, gt=0, description="seconds for a query, waiting included")
+    query_threads: int = Field(
+        2, ge=1, description="threads for each of short, medium and long queries, in each worker"
+    )
+    query_queue: int = Field(
+        64, ge=0, description="queries of each length, or writes, that may wait"
+    )
     revision_wait: float = Field(2, ge=0, description="seconds to wait for a min_revision")

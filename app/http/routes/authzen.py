@@ -1,7 +1,8 @@
 """The OpenID AuthZEN Authorization API 1.0: may a `user` `view` a `document`."""
 
 from collections import defaultdict
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import orjson
 from pydantic import ValidationError
@@ -12,13 +13,12 @@ from app.http.paging import Cursors
 from app.http.parsing import validate
 from app.http.problems import describe
 from app.http.routes.authzen_models import (
-    DOCUMENT,
     USER,
-    VIEW,
     ActionSearch,
     Evaluation,
     Evaluations,
-    Found,
+    FoundActions,
+    FoundEntities,
     Kind,
     Metadata,
     PageRequest,
@@ -30,28 +30,43 @@ from app.http.routes.authzen_models import (
 from app.http.routing import Serving, router_for
 from app.queries.catalog import NO_PAGE, PackedIds, Page, Window
 from app.queries.view import View
-from indexes.kernels.scratch import Scratch
+from app.settings import Settings
+from indexes.kernels.scratch import Scratch, charge
 
 router = router_for(READ, "AuthZEN", 400, 413)
 discovery = router_for(OPEN, "AuthZEN")
 _STOP_AT = {"deny_on_first_deny": False, "permit_on_first_permit": True}
 
 
-def _is_ours(subject: Kind, action: str, resource: Kind) -> bool:
-    return (subject.type, action, resource.type) == (USER, VIEW, DOCUMENT)
+class _Item(NamedTuple):
+    """One of a batch. Keeping each item's models would give the garbage collector long pauses."""
+
+    user: str | None = None  # None if it is denied without a look at the data
+    document: str = ""
+    fault: str | None = None
+
+
+def _is_ours(subject: Kind, action: str, resource: Kind, settings: Settings) -> bool:
+    return (
+        subject.type == USER
+        and action in settings.authzen_actions
+        and resource.type in settings.authzen_resource_types
+    )
 
 
 @router.post("/access/v1/evaluation", response_model=Verdict)
 async def evaluation(body: Evaluation, service: Serving) -> Any:
-    """One decision. Any other subject type, resource type or action is denied."""
+    """One decision. A subject type, resource type or action that is not configured is denied."""
     view = await service.view(body.min_revision)
-    decision = _is_ours(body.subject, body.action.name, body.resource) and await service.quickly(
+    decision = _is_ours(
+        body.subject, body.action.name, body.resource, service.settings
+    ) and await service.quickly(
         view, lambda scratch: view.allows(body.subject.id, body.resource.id, scratch)
     )
     return {"decision": decision, "context": {"revision": view.revision}}
 
 
-@router.post("/access/v1/evaluations", response_model=Verdicts | Verdict)
+@router.post("/access/v1/evaluations", response_model=Verdicts)
 async def evaluations(body: Evaluations, service: Serving) -> Any:
     """Many decisions, in order. Without `evaluations`, one."""
     defaults = body.model_dump(
@@ -60,9 +75,11 @@ async def evaluations(body: Evaluations, service: Serving) -> Any:
     if not body.evaluations:
         return await evaluation(validate(Evaluation, defaults, service.settings), service)
     view = await service.view(body.min_revision)
-    items = await service.slowly(view, lambda _: [_complete(i, defaults) for i in body.evaluations])
-    wanted = [item.min_revision for item in items if isinstance(item, Evaluation)]
-    view = await service.view(max(wanted, default=0))
+    given = body.evaluations
+    items, wanted = await service.slowly(
+        view, lambda scratch: _complete(given, defaults, service.settings, scratch)
+    )
+    view = await service.view(wanted)
     stop_at = _STOP_AT.get(body.options.evaluations_semantic) if body.options else None
 
     def answer(scratch: Scratch) -> bytes:
@@ -74,33 +91,42 @@ async def evaluations(body: Evaluations, service: Serving) -> Any:
     return await service.slowly(view, answer)
 
 
-def _complete(item: dict[str, Any], defaults: dict[str, Any]) -> Evaluation | str:
-    """The item with its defaults filled in, or what is wrong with it.
+def _complete(
+    given: list[dict[str, Any]], defaults: dict[str, Any], settings: Settings, scratch: Scratch
+) -> tuple[list[_Item], int]:
+    """The items with their defaults filled in, and the revision that they ask for."""
+    items, wanted = [], 0
+    for fields in given:
+        charge(scratch)
+        try:
+            # An item's key replaces the default whole: a misspelt `id` cannot borrow the default's.
+            item = Evaluation.model_validate(defaults | fields)
+        except ValidationError as error:
+            items.append(_Item(fault=describe(error)))
+            continue
+        wanted = max(wanted, item.min_revision)
+        is_ours = _is_ours(item.subject, item.action.name, item.resource, settings)
+        items.append(_Item(item.subject.id, item.resource.id) if is_ours else _Item())
+    return items, wanted
 
-    An item's key replaces the default whole, so a misspelt `id` cannot borrow the default's.
-    """
-    try:
-        return Evaluation.model_validate(defaults | item)
-    except ValidationError as error:
-        return describe(error)
 
-
-def _decide(view: View, items: list[Evaluation | str], scratch: Scratch) -> list[dict[str, Any]]:
+def _decide(view: View, items: list[_Item], scratch: Scratch) -> list[dict[str, Any]]:
     verdicts: list[dict[str, Any]] = [{"decision": False} for _ in items]
     asked: defaultdict[str, dict[int, str]] = defaultdict(dict)
     for index, item in enumerate(items):
-        if isinstance(item, str):
-            verdicts[index]["context"] = {"error": {"status": 400, "message": item}}
-        elif _is_ours(item.subject, item.action.name, item.resource):
-            asked[item.subject.id][index] = item.resource.id
+        if item.fault:
+            verdicts[index]["context"] = {"error": {"status": 400, "message": item.fault}}
+        elif item.user is not None:
+            asked[item.user][index] = item.document
     for user, documents in asked.items():
+        charge(scratch)
         allowed = view.allows_each(user, PackedIds.of(list(documents.values())), scratch)
         for index, decision in zip(documents, allowed.tolist(), strict=True):
             verdicts[index]["decision"] = decision
     return verdicts
 
 
-@router.post("/access/v1/search/resource", response_model=Found)
+@router.post("/access/v1/search/resource", response_model=FoundEntities)
 async def search_resources(body: ResourceSearch, service: Serving) -> Any:
     """The documents that a user sees."""
     view = await service.view(body.min_revision)
@@ -109,14 +135,14 @@ async def search_resources(body: ResourceSearch, service: Serving) -> Any:
 
     def answer(scratch: Scratch) -> bytes:
         page = NO_PAGE
-        if _is_ours(body.subject, body.action.name, body.resource):
+        if _is_ours(body.subject, body.action.name, body.resource, service.settings):
             page = view.visible(body.subject.id, None, search.window, scratch).page
-        return search.answer(page, [{"type": DOCUMENT, "id": name} for name in page.items])
+        return search.answer(page, lambda name: {"type": body.resource.type, "id": name})
 
     return await service.slowly(view, answer)
 
 
-@router.post("/access/v1/search/subject", response_model=Found)
+@router.post("/access/v1/search/subject", response_model=FoundEntities)
 async def search_subjects(body: SubjectSearch, service: Serving) -> Any:
     """The users who see a document. If everyone does: all known users, and `context.everyone`."""
     view = await service.view(body.min_revision)
@@ -125,24 +151,32 @@ async def search_subjects(body: SubjectSearch, service: Serving) -> Any:
 
     def answer(scratch: Scratch) -> bytes:
         viewers: Page | None = NO_PAGE
-        if _is_ours(body.subject, body.action.name, body.resource):
+        if _is_ours(body.subject, body.action.name, body.resource, service.settings):
             viewers = view.viewers(body.resource.id, search.window, scratch)
         page = viewers or view.users(search.window)
-        results = [{"type": USER, "id": name} for name in page.items]
-        return search.answer(page, results, everyone=viewers is None)
+        return search.answer(
+            page, lambda name: {"type": USER, "id": name}, everyone=viewers is None
+        )
 
     return await service.slowly(view, answer)
 
 
-@router.post("/access/v1/search/action", response_model=Found)
+@router.post("/access/v1/search/action", response_model=FoundActions)
 async def search_actions(body: ActionSearch, service: Serving) -> Any:
-    """`view` if the user sees the document, and otherwise nothing."""
+    """The actions that mean "view" if the user sees the document, and otherwise nothing."""
     view = await service.view(body.min_revision)
-    search = _Search(view, body.page, "action")
-    allowed = _is_ours(body.subject, VIEW, body.resource) and await service.quickly(
+    question = body.subject.type, body.subject.id, body.resource.type, body.resource.id
+    search = _Search(view, body.page, "action", *question)
+    names = sorted(set(service.settings.authzen_actions))
+    is_ours = _is_ours(body.subject, names[0], body.resource, service.settings)
+    page = NO_PAGE
+    if is_ours and await service.quickly(
         view, lambda scratch: view.allows(body.subject.id, body.resource.id, scratch)
-    )
-    return search.answer(Page([VIEW] * allowed, int(allowed), False), [{"name": VIEW}] * allowed)
+    ):
+        limit = search.window.limit
+        following = [name for name in names if name > search.window.after]
+        page = Page(following[:limit], len(names), len(following) > limit)
+    return search.answer(page, lambda name: {"name": name})
 
 
 class _Search:
@@ -150,12 +184,18 @@ class _Search:
         self._revision = view.revision
         self._cursors = Cursors(view, "authzen", *question)
         window = self._cursors.read(page.token) if page and page.token else Window(DEFAULT_LIMIT)
+        self._only_counts = page is not None and page.limit == 0
         limit = page.limit if page and page.limit else window.limit
         self.window = Window(min(limit, MAX_LIMIT), window.after)
 
-    def answer(self, page: Page, results: list[dict[str, str]], **context: Any) -> bytes:
-        token = self._cursors.following(page, self.window.limit) or ""
-        paging = {"next_token": token, "count": len(results), "total": page.total}
+    def answer(self, page: Page, result: Callable[[str], dict[str, str]], **context: Any) -> bytes:
+        if self._only_counts:
+            # An empty token would say that there is nothing more, so this one stays in place.
+            results, token = [], self._cursors.at(self.window) if page.items else None
+        else:
+            results = [result(name) for name in page.items]
+            token = self._cursors.following(page, self.window.limit)
+        paging = {"next_token": token or "", "count": len(results), "total": page.total}
         context["revision"] = self._revision
         return orjson.dumps({"page": paging, "context": context, "results": results})
 

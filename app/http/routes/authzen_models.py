@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator, ValidationInfo
 
 from app.http.fields import checked_list, settings_of
 from app.http.paging import MAX_CURSOR
@@ -17,8 +17,14 @@ def _short_enough(text: str) -> str:
     return text
 
 
-def _within_limit(value: object, info: ValidationInfo) -> list[Any]:
-    return checked_list(value, settings_of(info).max_batch)
+def _items(value: object, info: ValidationInfo) -> list[dict[str, Any]] | None:
+    if value is None:
+        return None
+    items = checked_list(value, settings_of(info).max_batch)
+    for index, item in enumerate(items):
+        if type(item) is not dict:
+            raise ValueError(f"item {index}: expected an object")
+    return items
 
 
 def _example(**fields: Any) -> ConfigDict:
@@ -75,6 +81,8 @@ class Evaluation(Question):
 
 
 class PartialEvaluation(Question):
+    """Each key that an item has replaces the default whole."""
+
     subject: PartialEntity | None = None
     action: Action | None = None
     resource: PartialEntity | None = None
@@ -91,13 +99,18 @@ class Evaluations(PartialEvaluation):
 
     model_config = _example(subject=_SUBJECT, action=_ACTION, evaluations=[{"resource": _RESOURCE}])
 
-    evaluations: Annotated[list[dict[str, Any]], BeforeValidator(_within_limit)] = []
+    evaluations: Annotated[
+        list[dict[str, Any]] | None,
+        PlainValidator(_items, json_schema_input_type=list[PartialEvaluation] | None),
+    ] = None
     options: Options | None = None
 
 
 class PageRequest(Message):
     token: str | None = Field(None, max_length=MAX_CURSOR)
-    limit: int | None = Field(None, ge=0, description="A follow-up page may leave it out.")
+    limit: int | None = Field(
+        None, ge=0, description="0 only counts. A follow-up page may leave it out."
+    )
 
 
 class ActionSearch(Question):
@@ -126,14 +139,26 @@ class SubjectSearch(Question):
     page: PageRequest | None = None
 
 
+class ItemError(BaseModel):
+    status: int
+    message: str
+
+
+class AnswerContext(BaseModel):
+    revision: int | None = Field(None, description="The answer is exact at this revision.")
+    everyone: bool | None = Field(None, description="In a subject search: everyone sees it.")
+    error: ItemError | None = Field(None, description="What is wrong with this item of a batch.")
+
+
 class Verdict(BaseModel):
     decision: bool
-    context: dict[str, Any] | None = None
+    context: AnswerContext | None = None
 
 
 class Verdicts(BaseModel):
-    evaluations: list[Verdict]
-    context: dict[str, Any]
+    evaluations: list[Verdict] | None = Field(None, description="If the request had any.")
+    decision: bool | None = Field(None, description="If it had none.")
+    context: AnswerContext
 
 
 class PageAnswer(BaseModel):
@@ -142,10 +167,26 @@ class PageAnswer(BaseModel):
     total: int
 
 
+class FoundEntity(BaseModel):
+    type: str
+    id: str
+
+
+class FoundAction(BaseModel):
+    name: str
+
+
 class Found(BaseModel):
     page: PageAnswer
-    context: dict[str, Any]
-    results: list[dict[str, str]]
+    context: AnswerContext
+
+
+class FoundEntities(Found):
+    results: list[FoundEntity]
+
+
+class FoundActions(Found):
+    results: list[FoundAction]
 
 
 class Metadata(BaseModel):

@@ -3,6 +3,7 @@
 from itertools import compress
 from typing import Annotated, Any
 
+import orjson
 from fastapi import Query
 from pydantic import BaseModel, Field
 
@@ -101,9 +102,14 @@ async def filter_visible(body: FilterBody, service: Serving) -> Any:
     """Those of `documents` that `user` sees, in the order given."""
     view = await service.view(body.min_revision)
     ids, packed = body.documents
+
+    def answer(scratch: Scratch) -> bytes:
+        allowed = view.allows_each(body.user, packed, scratch)
+        seen = list(compress(ids, allowed.tobytes()))
+        return orjson.dumps({"documents": seen, "revision": view.revision})
+
     run = service.quickly if len(ids) <= _LONGEST_INLINE_FILTER else service.slowly
-    allowed = await run(view, lambda scratch: view.allows_each(body.user, packed, scratch))
-    return {"documents": list(compress(ids, allowed.tobytes())), "revision": view.revision}
+    return await run(view, answer)
 
 
 @router.get("/v1/check", response_model=Decision)

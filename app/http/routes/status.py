@@ -16,7 +16,8 @@ from app.http.guard import OPEN, READ
 from app.http.problems import documented
 from app.http.routing import Serving, router_for
 from app.serving.board import REBUILD_FAILURES, REBUILDING, REBUILDS
-from app.serving.service import BusyError, Service
+from app.serving.scheduler import BusyError
+from app.serving.service import Service
 from storage.facts import VISIBILITIES
 
 router = router_for(READ, "status")

@@ -133,6 +133,44 @@ def test_a_public_document_lists_every_known_user(api):
     assert answer["context"]["everyone"] is True
 
 
+def test_null_evaluations_are_as_none(api):
+    assert ask(api, "evaluations", **QUESTION, evaluations=None)["decision"] is True
+    assert "item 1" in ask(api, "evaluations", 400, **QUESTION, evaluations=[{}, 5])["detail"]
+
+
+@pytest.mark.parametrize("kind", ["subject", "resource", "action"])
+def test_a_limit_of_zero_only_counts(api, kind):
+    whole = ask(api, f"search/{kind}", **QUESTION)["results"]
+    answer = ask(api, f"search/{kind}", **QUESTION, page={"limit": 0})
+    assert answer["results"] == [] != whole
+    assert (answer["page"]["count"], answer["page"]["total"]) == (0, len(whole))
+    rest = ask(api, f"search/{kind}", **QUESTION, page={"token": answer["page"]["next_token"]})
+    assert rest["results"] == whole
+
+
+def test_settings_name_the_resource_types_and_actions(tmp_path):
+    names = {"authzen_resource_types": "record,page", "authzen_actions": "read,open"}
+    record = SEEN | {"type": "record"}
+    question = QUESTION | {"action": {"name": "read"}, "resource": record}
+    others = [
+        {"action": {"name": "open"}, "resource": SEEN | {"type": "page"}},
+        {"resource": UNSEEN | {"type": "record"}},
+        {"action": ACTION},
+        {"action": {"name": "write"}},
+        {"resource": SEEN},
+    ]
+    with LocalService(tmp_path, demo=True, **names) as api:
+        assert ask(api, "evaluation", **question)["decision"] is True
+        verdicts = ask(api, "evaluations", **question, evaluations=others)["evaluations"]
+        assert [verdict["decision"] for verdict in verdicts] == [True, False, False, False, False]
+        assert record in ask(api, "search/resource", **question)["results"]
+        assert SUBJECT in ask(api, "search/subject", **question)["results"]
+        first = ask(api, "search/action", **question, page={"limit": 1})
+        last = ask(api, "search/action", **question, page={"token": first["page"]["next_token"]})
+        assert first["results"] + last["results"] == [{"name": "open"}, {"name": "read"}]
+        assert last["page"]["next_token"] == ""
+
+
 def test_metadata_comes_from_the_settings_and_not_from_the_host_header(api):
     response = api.request("GET", "/.well-known/authzen-configuration", headers={"Host": "[::1]"})
     metadata = response.json()
