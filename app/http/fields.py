@@ -12,11 +12,11 @@ from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationInf
 from app.queries.catalog import PackedIds
 from app.settings import Settings
 from storage.facts import GROUP_PREFIX, USER_PREFIX
+from storage.journal.receipts import Receipt
 from storage.names import MAX_ID_BYTES
 
 DEFAULT_LIMIT, MAX_LIMIT = 1000, 100_000
 _TEXT = {"type": "string", "minLength": 1, "maxLength": MAX_ID_BYTES}
-_TEXT_OR_INTEGER = {"anyOf": [_TEXT, {"type": "integer"}]}
 
 
 class Strict(BaseModel):
@@ -47,6 +47,12 @@ def _principal(value: object) -> str:
         raise ValueError("a principal is user:NAME or group:NAME")
     checked_id(value.partition(":")[2])
     return value
+
+
+def _receipt(value: object) -> Receipt:
+    if type(value) is not str:
+        raise ValueError("a receipt is the string that a write answered with")
+    return Receipt.parse(value)
 
 
 def settings_of(info: ValidationInfo) -> Settings:
@@ -124,8 +130,8 @@ def _array(items: dict[str, Any], **limits: int) -> dict[str, Any]:
     return {"type": "array", "items": items, **limits}
 
 
+# Documented as a string alone: for "or an integer", generators make a wrapper class for each ID.
 Id = Annotated[str, PlainValidator(checked_id), WithJsonSchema(_TEXT)]
-BodyId = Annotated[str, PlainValidator(checked_id), WithJsonSchema(_TEXT_OR_INTEGER)]
 # It may be left out but not be null: a missing value on the caller's side must not lift the limit.
 Viewer = Annotated[
     str | None,
@@ -138,11 +144,17 @@ Principal = Annotated[
     PlainValidator(_principal),
     WithJsonSchema({"type": "string", "pattern": "^(user|group):."}),
 ]
-Documents = Annotated[IdList, PlainValidator(_documents), WithJsonSchema(_array(_TEXT_OR_INTEGER))]
+Documents = Annotated[IdList, PlainValidator(_documents), WithJsonSchema(_array(_TEXT))]
 Pairs = Annotated[
     PackedIds,
     PlainValidator(_pairs),
-    WithJsonSchema(_array(_array(_TEXT_OR_INTEGER, minItems=2, maxItems=2))),
+    WithJsonSchema(_array(_array(_TEXT, minItems=2, maxItems=2))),
+]
+WriteReceipt = Annotated[
+    Receipt | None,
+    PlainValidator(_receipt),
+    WithJsonSchema({"type": "string"}),
+    Field(description="From a write: wait briefly for it, and answer 409 if it was lost."),
 ]
 Prefix = Annotated[str, Field(max_length=MAX_ID_BYTES, description="Only IDs that start so.")]
 
@@ -151,6 +163,7 @@ class Read(Strict):
     min_revision: int = Field(
         0, ge=0, description="Wait briefly for this revision, and answer 503 without it."
     )
+    receipt: WriteReceipt = None
 
 
 class BodyRead(Read):

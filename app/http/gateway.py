@@ -113,10 +113,14 @@ class Gateway:
         fields = parse_query(query)
         if endpoint.is_authzen:
             fields = {name: value for name, value in fields.items() if name in Read.model_fields}
-        if fields:
-            await self._service.view(validate(Read, fields, self._settings).min_revision)
+        wanted = validate(Read, fields, self._settings) if fields else None
         body = await validate_body(endpoint.body, raw, self._service)
-        return await endpoint.handler(body, self._service)
+        if wanted:
+            await self._service.view(wanted)
+        answer = await endpoint.handler(body, self._service)
+        if wanted and wanted.receipt and endpoint.role != WRITE:
+            await self._service.view(wanted)  # The handler's view may be of another history.
+        return answer
 
 
 def _explain(error: Exception, request_id: bytes, is_authzen: bool) -> tuple[Response, str]:

@@ -1,11 +1,12 @@
 """What the routes of one worker share: a current view, threads for slow work, and writing."""
 
 import asyncio
-import math
+import itertools
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import suppress
+from typing import Protocol, TypeVar
 
 from app.queries.view import View
 from app.serving.board import WRITE_TICKET, Board
@@ -15,8 +16,9 @@ from app.serving.query_thread import ScratchKeeper
 from app.serving.scheduler import BusyError, Scheduler
 from app.settings import Settings
 from indexes.kernels.scratch import Scratch, TooMuchWorkError
-from storage.errors import DivergedError, StorageError, UnknownOutcomeError
+from storage.errors import DivergedError, StorageError
 from storage.journal.entries import Change
+from storage.journal.receipts import Receipt
 from storage.snapshots.data_directory import DataDirectory
 
 Result = TypeVar("Result")
@@ -26,6 +28,15 @@ _INLINE_ALLOWANCE = 20_000
 _CATCH_UP_SECONDS = 30
 
 
+class Freshness(Protocol):
+    """What a read asks of the view that answers it."""
+
+    @property
+    def min_revision(self) -> int: ...
+    @property
+    def receipt(self) -> Receipt | None: ...
+
+
 class Service:
     def __init__(self, settings: Settings, routes: list[str]) -> None:
         self.settings = settings
@@ -33,13 +44,14 @@ class Service:
         self.board = Board(run_path)
         self.recorder = Recorder(run_path, routes)
         self.follower = Follower(settings, self.board)
-        self._staleness = settings.max_staleness if settings.database else math.inf
+        self._staleness = self.follower.max_staleness
         self.scheduler = Scheduler(
             settings.query_threads, settings.query_queue, settings.query_timeout
         )
         self._writer = ThreadPoolExecutor(1, "writes")
         self._room_for_writes = 1 + settings.query_queue
         self._refresher = ThreadPoolExecutor(1, "refresh")
+        self._receipt_checker = ThreadPoolExecutor(1, "receipts")
         self._refreshing: asyncio.Future[str | None] | None = None
         self._scratch = ScratchKeeper()
         self.follower.start()
@@ -48,10 +60,13 @@ class Service:
         self.scheduler.close()
         self._writer.shutdown(wait=False, cancel_futures=True)
         self._refresher.shutdown(wait=False, cancel_futures=True)
+        self._receipt_checker.shutdown(wait=False, cancel_futures=True)
         self.follower.stop()
 
-    async def view(self, min_revision: int = 0) -> View:
-        """A view with every write that this service acknowledged before the call."""
+    async def view(self, wanted: Freshness | None = None) -> View:
+        """A view with what is `wanted`, and every write that this service has acknowledged."""
+        if wanted is not None and wanted.receipt is not None:
+            return await self.view_with(wanted.min_revision, [wanted.receipt])
         follower = self.follower
         if time.monotonic() - follower.confirmed_at > self._staleness:
             raise BusyError(
@@ -61,7 +76,33 @@ class Service:
         if ticket != follower.write_ticket:
             await self._refresh_from(time.monotonic(), min(_CATCH_UP_SECONDS, self._staleness))
         view = follower.view
-        return view if view.revision >= min_revision else await self._wait_for(min_revision)
+        if wanted is None or view.revision >= wanted.min_revision:
+            return view
+        return await self.view_with(wanted.min_revision, ())
+
+    async def view_with(self, revision: int, receipts: Collection[Receipt]) -> View:
+        """One view that has the revision and each of the writes, waiting briefly if need be."""
+        deadline = time.monotonic() + self.settings.revision_wait
+        for attempt in itertools.count():
+            try:
+                view = await self.view()
+            except BusyError:
+                # A replica that is reloading after a restore can already say what was lost.
+                with suppress(BusyError):
+                    await self._require_kept(receipts, deadline)
+                raise
+            unproven = [r for r in receipts if self.follower.view_holding(r) is not view]
+            if view.revision >= revision and not unproven:
+                return view
+            if attempt > 1 and time.monotonic() >= deadline:
+                break
+            if attempt > 1:
+                await asyncio.sleep(0.02)
+            await self._require_kept(unproven, deadline)
+            await self._refresh_from(time.monotonic(), _patience(deadline))
+        if unproven:
+            raise BusyError(f"the write of revision {unproven[0].revision} has not arrived here")
+        raise BusyError(f"min_revision is {revision}, but the revision is {view.revision}")
 
     async def quickly(self, view: View, query: Callable[[Scratch], Result]) -> Result:
         """Answer on the event loop, or in a thread if that turns out to take long."""
@@ -78,36 +119,28 @@ class Service:
         """
         return await self.scheduler.run(query, view.scratch_size)
 
-    async def write(self, changes: Sequence[Change], if_revision: int | None) -> int:
-        def work() -> int:
-            folded = self.follower.view.manifest.position.changes
-            most = folded + self.settings.max_pending_changes
-            try:
-                revision = self.follower.journal.append(changes, if_revision, most).revision
-            except UnknownOutcomeError:
-                self.board.signal(WRITE_TICKET)
-                raise
-            self.board.signal(WRITE_TICKET)
-            return revision
-
+    async def write(self, changes: Sequence[Change], if_revision: int | None) -> Receipt:
         if not self._room_for_writes:
             raise BusyError("too many writes are waiting")
         self._room_for_writes -= 1
         try:
-            return await asyncio.get_running_loop().run_in_executor(self._writer, work)
+            return await asyncio.get_running_loop().run_in_executor(
+                self._writer, self.follower.write, changes, if_revision
+            )
         finally:
             self._room_for_writes += 1
 
-    async def _wait_for(self, revision: int) -> View:
-        deadline = time.monotonic() + self.settings.revision_wait
-        while True:
-            await self._refresh_from(time.monotonic(), max(deadline - time.monotonic(), 1))
-            view = self.follower.view
-            if view.revision >= revision:
-                return view
-            if time.monotonic() >= deadline:
-                raise BusyError(f"min_revision is {revision}, but the revision is {view.revision}")
-            await asyncio.sleep(0.02)
+    async def _require_kept(self, receipts: Collection[Receipt], deadline: float) -> None:
+        """Raises `LostWriteError` if the store lacks one of these writes."""
+        loop = asyncio.get_running_loop()
+        try:
+            async with asyncio.timeout(_patience(deadline)):
+                for receipt in receipts:
+                    await loop.run_in_executor(
+                        self._receipt_checker, self.follower.require_kept, receipt
+                    )
+        except TimeoutError:
+            raise BusyError("cannot check the receipt: the journal is not answering") from None
 
     async def _refresh_from(self, moment: float, patience: float) -> None:
         """Wait for a read of the journal that began after `moment`. Requests share each read."""
@@ -129,3 +162,8 @@ class Service:
         except StorageError as error:
             return str(error)
         return None
+
+
+def _patience(deadline: float) -> float:
+    """For one call to the store, which gets a second even if no waiting was asked for."""
+    return max(deadline - time.monotonic(), 1)

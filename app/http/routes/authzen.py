@@ -15,6 +15,7 @@ from app.http.problems import describe
 from app.http.routes.authzen_models import (
     USER,
     ActionSearch,
+    Context,
     Evaluation,
     Evaluations,
     FoundActions,
@@ -32,8 +33,9 @@ from app.queries.catalog import NO_PAGE, PackedIds, Page, Window
 from app.queries.view import View
 from app.settings import Settings
 from indexes.kernels.scratch import Scratch, charge
+from storage.journal.receipts import Receipt
 
-router = router_for(READ, "AuthZEN", 400, 413)
+router = router_for(READ, "AuthZEN", 400, 409, 413)
 discovery = router_for(OPEN, "AuthZEN")
 _STOP_AT = {"deny_on_first_deny": False, "permit_on_first_permit": True}
 
@@ -57,7 +59,7 @@ def _is_ours(subject: Kind, action: str, resource: Kind, settings: Settings) -> 
 @router.post("/access/v1/evaluation", response_model=Verdict)
 async def evaluation(body: Evaluation, service: Serving) -> Any:
     """One decision. A subject type, resource type or action that is not configured is denied."""
-    view = await service.view(body.min_revision)
+    view = await service.view(body.context)
     decision = _is_ours(
         body.subject, body.action.name, body.resource, service.settings
     ) and await service.quickly(
@@ -69,17 +71,15 @@ async def evaluation(body: Evaluation, service: Serving) -> Any:
 @router.post("/access/v1/evaluations", response_model=Verdicts)
 async def evaluations(body: Evaluations, service: Serving) -> Any:
     """Many decisions, in order. Without `evaluations`, one."""
-    defaults = body.model_dump(
-        include={"subject", "action", "resource", "context"}, exclude_none=True
-    )
+    defaults = body.model_dump(include={"subject", "action", "resource"}, exclude_none=True)
     if not body.evaluations:
-        return await evaluation(validate(Evaluation, defaults, service.settings), service)
-    view = await service.view(body.min_revision)
+        only = validate(Evaluation, defaults | {"context": body.context}, service.settings)
+        return await evaluation(only, service)
     given = body.evaluations
-    items, wanted = await service.slowly(
-        view, lambda scratch: _complete(given, defaults, service.settings, scratch)
+    items, revision, receipts = await service.scheduler.run(
+        lambda scratch: _complete(given, defaults, body.context, service.settings, scratch)
     )
-    view = await service.view(wanted)
+    view = await service.view_with(revision, receipts)
     stop_at = _STOP_AT.get(body.options.evaluations_semantic) if body.options else None
 
     def answer(scratch: Scratch) -> bytes:
@@ -92,10 +92,14 @@ async def evaluations(body: Evaluations, service: Serving) -> Any:
 
 
 def _complete(
-    given: list[dict[str, Any]], defaults: dict[str, Any], settings: Settings, scratch: Scratch
-) -> tuple[list[_Item], int]:
-    """The items with their defaults filled in, and the revision that they ask for."""
-    items, wanted = [], 0
+    given: list[dict[str, Any]],
+    defaults: dict[str, Any],
+    context: Context | None,
+    settings: Settings,
+    scratch: Scratch,
+) -> tuple[list[_Item], int, list[Receipt]]:
+    """The items with their defaults filled in, and what they and `context` ask of the view."""
+    items, wanted = [], {(context.min_revision, context.receipt)} if context else set()
     for fields in given:
         charge(scratch)
         try:
@@ -104,10 +108,13 @@ def _complete(
         except ValidationError as error:
             items.append(_Item(fault=describe(error)))
             continue
-        wanted = max(wanted, item.min_revision)
+        if item.context:
+            wanted.add((item.context.min_revision, item.context.receipt))
         is_ours = _is_ours(item.subject, item.action.name, item.resource, settings)
         items.append(_Item(item.subject.id, item.resource.id) if is_ours else _Item())
-    return items, wanted
+    # The latest receipt of an era proves the earlier ones.
+    latest = {receipt.era: receipt for receipt in sorted(r for _, r in wanted if r)}
+    return items, max((revision for revision, _ in wanted), default=0), list(latest.values())
 
 
 def _decide(view: View, items: list[_Item], scratch: Scratch) -> list[dict[str, Any]]:
@@ -129,7 +136,7 @@ def _decide(view: View, items: list[_Item], scratch: Scratch) -> list[dict[str, 
 @router.post("/access/v1/search/resource", response_model=FoundEntities)
 async def search_resources(body: ResourceSearch, service: Serving) -> Any:
     """The documents that a user sees."""
-    view = await service.view(body.min_revision)
+    view = await service.view(body.context)
     question = body.subject.type, body.subject.id, body.action.name, body.resource.type
     search = _Search(view, body.page, "resource", *question)
 
@@ -145,7 +152,7 @@ async def search_resources(body: ResourceSearch, service: Serving) -> Any:
 @router.post("/access/v1/search/subject", response_model=FoundEntities)
 async def search_subjects(body: SubjectSearch, service: Serving) -> Any:
     """The users who see a document. If everyone does: all known users, and `context.everyone`."""
-    view = await service.view(body.min_revision)
+    view = await service.view(body.context)
     question = body.subject.type, body.action.name, body.resource.type, body.resource.id
     search = _Search(view, body.page, "subject", *question)
 
@@ -164,7 +171,7 @@ async def search_subjects(body: SubjectSearch, service: Serving) -> Any:
 @router.post("/access/v1/search/action", response_model=FoundActions)
 async def search_actions(body: ActionSearch, service: Serving) -> Any:
     """The actions that mean "view" if the user sees the document, and otherwise nothing."""
-    view = await service.view(body.min_revision)
+    view = await service.view(body.context)
     question = body.subject.type, body.subject.id, body.resource.type, body.resource.id
     search = _Search(view, body.page, "action", *question)
     names = sorted(set(service.settings.authzen_actions))

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator, ValidationInfo
 
-from app.http.fields import checked_list, settings_of
+from app.http.fields import WriteReceipt, checked_list, settings_of
 from app.http.paging import MAX_CURSOR
 from storage.names import MAX_ID_BYTES
 
@@ -62,14 +62,11 @@ class Action(Message):
 
 class Context(Message):
     min_revision: int = Field(0, ge=0, description="As on the `/v1` routes.")
+    receipt: WriteReceipt = None
 
 
 class Question(Message):
     context: Context | None = None
-
-    @property
-    def min_revision(self) -> int:
-        return self.context.min_revision if self.context else 0
 
 
 class Evaluation(Question):

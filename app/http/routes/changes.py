@@ -5,43 +5,42 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 from starlette.responses import JSONResponse
 
-from app.http.fields import Answer, BodyId, Principal, Strict, checked_list, settings_of
+from app.http.fields import Answer, Id, Principal, Strict, checked_list, settings_of
 from app.http.guard import WRITE
-from app.http.problems import documented
 from app.http.routing import Serving, router_for
 from app.serving.board import REBUILD_TICKET
 from storage.journal.entries import Change
 
-router = router_for(WRITE, "changes", 413, 415, 422)
+router = router_for(WRITE, "changes", 409, 413, 415, 422)
 
 
 # Each of these declares its fields in the order of `Change`.
 class EdgeChange(Strict):
     op: Literal["add_edge", "remove_edge"]
-    source: BodyId
-    target: BodyId
+    source: Id
+    target: Id
 
 
 class SetDocument(Strict):
     op: Literal["set_document"]
-    document: BodyId
+    document: Id
     visibility: Literal["private", "protected", "public"]
 
 
 class DeleteDocument(Strict):
     op: Literal["delete_document"]
-    document: BodyId
+    document: Id
 
 
 class GrantChange(Strict):
     op: Literal["grant", "revoke"]
-    document: BodyId
+    document: Id
     principal: Principal
 
 
 class MemberChange(Strict):
     op: Literal["add_member", "remove_member"]
-    group: BodyId = Field(description="A bare name, without `group:`.")
+    group: Id = Field(description="A bare name, without `group:`.")
     member: Principal
 
 
@@ -71,16 +70,18 @@ class Nothing(Strict):
 
 class Written(BaseModel):
     revision: int = Field(description="Pass it as `min_revision` to read this write anywhere.")
+    receipt: str = Field(description="Pass it likewise, to learn too if this write was lost.")
 
 
-@router.post("/v1/changes", response_model=Written, responses=documented(409))
+@router.post("/v1/changes", response_model=Written)
 async def changes(body: Changes, service: Serving) -> Any:
     """Apply changes in order, all or none. They are durable and in force once this answers.
 
     Removing what is absent is no error, so a request is safe to repeat.
     """
     written = [Change(*vars(change).values()) for change in body.changes]
-    return {"revision": await service.write(written, body.if_revision)}
+    receipt = await service.write(written, body.if_revision)
+    return {"revision": receipt.revision, "receipt": str(receipt)}
 
 
 @router.post("/v1/rebuild", response_model=Answer, status_code=202)

@@ -16,7 +16,7 @@ from app.serving.service import Service
 from indexes.graph import BACKWARD, FORWARD
 from indexes.kernels.scratch import UNLIMITED, Scratch
 
-router = router_for(READ, "graph", 422)
+router = router_for(READ, "graph", 409, 422)
 _LONGEST_INLINE_BATCH = 2 * 16_384
 _EXAMPLE_PAIRS: Any = [["home", "handbook/holidays"], ["handbook/holidays", "finance/budget"]]
 
@@ -96,7 +96,7 @@ async def k_hop_batch(body: HopBatch, service: Serving) -> Any:
 @router.get("/v1/path", response_model=ShortestPath, responses=documented(404))
 async def path(query: Annotated[PairQuery, Query()], service: Serving) -> Any:
     """A shortest path and its number of edges, or nulls."""
-    view = await service.view(query.min_revision)
+    view = await service.view(query)
     run = service.quickly if query.user is None else service.slowly
     nodes = await run(view, lambda s: view.path(query.source, query.target, query.user, s))
     return {"path": nodes, "distance": len(nodes) - 1 if nodes else None, "revision": view.revision}
@@ -115,14 +115,14 @@ async def ancestors(query: Annotated[RelativesQuery, Query()], service: Serving)
 
 
 async def _one(query: PairQuery, k: int, service: Service) -> dict[str, Any]:
-    view = await service.view(query.min_revision)
+    view = await service.view(query)
     run = service.quickly if query.user is None else service.slowly
     found = await run(view, lambda s: view.reaches(query.source, query.target, k, query.user, s))
     return {"reachable": found, "revision": view.revision}
 
 
 async def _many(body: PairBatch, k: int, service: Service) -> bytes:
-    view = await service.view(body.min_revision)
+    view = await service.view(body)
 
     def answer(scratch: Scratch) -> bytes:
         found, unknown = view.reach_each(body.pairs, k, body.user, scratch)
@@ -135,7 +135,7 @@ async def _many(body: PairBatch, k: int, service: Service) -> bytes:
 
 
 async def _relatives(route: str, side: int, query: RelativesQuery, service: Service) -> bytes:
-    view = await service.view(query.min_revision)
+    view = await service.view(query)
     pager, k = Pager(view, route, query), UNLIMITED if query.k is None else min(query.k, UNLIMITED)
 
     def answer(scratch: Scratch) -> bytes:

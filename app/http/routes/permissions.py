@@ -7,7 +7,7 @@ import orjson
 from fastapi import Query
 from pydantic import BaseModel, Field
 
-from app.http.fields import Answer, BodyId, BodyRead, Documents, Id, Prefix, Read
+from app.http.fields import Answer, BodyRead, Documents, Id, Prefix, Read
 from app.http.guard import READ
 from app.http.paging import Paged, PagedAnswer, Pager
 from app.http.problems import documented
@@ -15,7 +15,7 @@ from app.http.routing import Serving, router_for
 from app.queries.catalog import NO_PAGE
 from indexes.kernels.scratch import Scratch
 
-router = router_for(READ, "permissions", 422)
+router = router_for(READ, "permissions", 409, 422)
 _LONGEST_INLINE_FILTER = 16_384
 
 
@@ -28,7 +28,7 @@ class VisibleQuery(Paged):
 
 
 class FilterBody(BodyRead):
-    user: BodyId = Field(examples=["engineer"])
+    user: Id = Field(examples=["engineer"])
     documents: Documents = Field(examples=[["eng/architecture", "finance/budget", "home"]])
 
 
@@ -87,7 +87,7 @@ class Viewers(UserPage):
 @router.get("/v1/visible", response_model=VisibleDocuments)
 async def visible(query: Annotated[VisibleQuery, Query()], service: Serving) -> Any:
     """Every document that `user` sees. An unknown user sees what everyone sees."""
-    view = await service.view(query.min_revision)
+    view = await service.view(query)
     pager = Pager(view, "visible", query, query.prefix)
 
     def answer(scratch: Scratch) -> bytes:
@@ -100,7 +100,7 @@ async def visible(query: Annotated[VisibleQuery, Query()], service: Serving) -> 
 @router.post("/v1/visible/filter", response_model=Filtered, responses=documented(413, 415))
 async def filter_visible(body: FilterBody, service: Serving) -> Any:
     """Those of `documents` that `user` sees, in the order given."""
-    view = await service.view(body.min_revision)
+    view = await service.view(body)
     ids, packed = body.documents
 
     def answer(scratch: Scratch) -> bytes:
@@ -115,7 +115,7 @@ async def filter_visible(body: FilterBody, service: Serving) -> Any:
 @router.get("/v1/check", response_model=Decision)
 async def check(query: Annotated[CheckQuery, Query()], service: Serving) -> Any:
     """Whether `user` sees `document`. An unknown document is not seen."""
-    view = await service.view(query.min_revision)
+    view = await service.view(query)
     if not query.explain:
         allowed = await service.quickly(view, lambda s: view.allows(query.user, query.document, s))
         return {"allowed": allowed, "revision": view.revision}
@@ -127,7 +127,7 @@ async def check(query: Annotated[CheckQuery, Query()], service: Serving) -> Any:
 @router.get("/v1/viewers", response_model=Viewers)
 async def viewers(query: Annotated[ViewersQuery, Query()], service: Serving) -> Any:
     """The users who see `document`."""
-    view = await service.view(query.min_revision)
+    view = await service.view(query)
     pager = Pager(view, "viewers", query)
 
     def answer(scratch: Scratch) -> bytes:
@@ -140,7 +140,7 @@ async def viewers(query: Annotated[ViewersQuery, Query()], service: Serving) -> 
 @router.get("/v1/documents", response_model=DocumentPage)
 async def documents(query: Annotated[ListQuery, Query()], service: Serving) -> Any:
     """Every document's ID, whoever may see it. For a user's own, ask `/v1/visible`."""
-    view = await service.view(query.min_revision)
+    view = await service.view(query)
     pager = Pager(view, "documents", query, query.prefix)
     return await service.slowly(
         view, lambda _: pager.answer("documents", view.documents.whole_page(pager.window))
@@ -150,6 +150,6 @@ async def documents(query: Annotated[ListQuery, Query()], service: Serving) -> A
 @router.get("/v1/users", response_model=UserPage)
 async def users(query: Annotated[ListQuery, Query()], service: Serving) -> Any:
     """The users with a grant or a group. One who lost the last stays until the next rebuild."""
-    view = await service.view(query.min_revision)
+    view = await service.view(query)
     pager = Pager(view, "users", query, query.prefix)
     return await service.slowly(view, lambda _: pager.answer("users", view.users(pager.window)))

@@ -57,10 +57,10 @@ class Status(BaseModel):
     status: str
 
 
-@router.get("/v1/stats", response_model=Stats, responses=documented(422))
+@router.get("/v1/stats", response_model=Stats, responses=documented(409, 422))
 async def stats(query: Annotated[Read, Query()], service: Serving) -> Any:
     """The size of the graph, its indexes, and how rebuilds are going."""
-    view, numbers = await service.view(query.min_revision), service.board.numbers
+    view, numbers = await service.view(query), service.board.numbers
     return {
         "revision": view.revision,
         "nodes": view.document_count,

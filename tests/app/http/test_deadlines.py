@@ -142,4 +142,4 @@ def test_a_short_query_reuses_its_scratch(data, monkeypatch):
     monkeypatch.setattr(View, "visible", lambda *a: scratches.append(a[-1]) or real(*a))
     with served(data) as (client, _):
         assert sees_the_chain(client) and sees_the_chain(client)
-    assert scratches[0] is scratches[1]
+    assert scratches[-2] is scratches[-1]

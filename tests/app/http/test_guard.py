@@ -1,11 +1,11 @@
 import pytest
 
 from app.http.application import openapi_document
+from tests.api_examples import OPERATIONS, example_request
 from tests.local_service import LocalService
 
 OPEN = {"/healthz", "/readyz", "/.well-known/authzen-configuration"}
 WRITES = {"/v1/changes", "/v1/rebuild"}
-OPERATIONS = [(m, path) for path, methods in openapi_document()["paths"].items() for m in methods]
 
 
 @pytest.fixture(scope="module")
@@ -25,19 +25,6 @@ def guarded(tmp_path_factory):
 def unguarded(tmp_path_factory):
     with LocalService(tmp_path_factory.mktemp("data"), demo=True, allowed_hosts="graph") as api:
         yield api
-
-
-def example_request(method, path):
-    """The request that the API page offers for an operation."""
-    document = openapi_document()
-    operation = document["paths"][path][method]
-    query = {p["name"]: p["example"] for p in operation.get("parameters", ()) if "example" in p}
-    if "requestBody" not in operation:
-        return {"params": query}
-    name = operation["requestBody"]["content"]["application/json"]["schema"]["$ref"].split("/")[-1]
-    schema = document["components"]["schemas"][name]
-    fields = {k: v["examples"][0] for k, v in schema["properties"].items() if "examples" in v}
-    return {"json": schema.get("examples", [fields])[0]}
 
 
 @pytest.mark.parametrize(("method", "path"), OPERATIONS)

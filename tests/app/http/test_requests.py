@@ -110,9 +110,8 @@ def test_one_bad_change_fails_the_whole_request(api):
     before = api.get("/v1/stats")
     changes = [change("add_edge", "x", "y"), change("grant", "x", "engineer")]
     assert "user:NAME" in api.post("/v1/changes", 422, changes=changes)["detail"]
-    assert api.post("/v1/changes", changes=[], if_revision=before["revision"]) == {
-        "revision": before["revision"]
-    }
+    unchanged = api.post("/v1/changes", changes=[], if_revision=before["revision"])
+    assert unchanged == {"revision": before["revision"], "receipt": unchanged["receipt"]}
     assert api.get("/v1/stats") == before
 
 

@@ -171,12 +171,14 @@ def test_a_failed_write_or_rebuild_changes_nothing(tmp_path):
 
 
 def test_schemathesis_finds_no_server_error_or_schema_violation(tmp_path):
-    # Without these, a generated min_revision would rightly get a 503.
+    # Without these, a generated min_revision would rightly get a 503, and a receipt a 422.
     (tmp_path / "hooks.py").write_text(
         "import schemathesis\n"
         "def lower(value):\n"
         "    if isinstance(value, dict) and 'min_revision' in value:\n"
         "        value['min_revision'] = 1\n"
+        "    if isinstance(value, dict):\n"
+        "        value.pop('receipt', None)\n"
         "    items = value.values() if isinstance(value, dict) else value\n"
         "    for item in items if isinstance(value, dict | list) else ():\n"
         "        lower(item)\n"

@@ -1,0 +1,18 @@
+"""The API page's own examples, so that tests of "every route" cover one that is added later."""
+
+from app.http.application import openapi_document
+
+OPERATIONS = [(m, path) for path, methods in openapi_document()["paths"].items() for m in methods]
+
+
+def example_request(method, path):
+    """The request that the API page offers for an operation."""
+    document = openapi_document()
+    operation = document["paths"][path][method]
+    query = {p["name"]: p["example"] for p in operation.get("parameters", ()) if "example" in p}
+    if "requestBody" not in operation:
+        return {"params": query}
+    name = operation["requestBody"]["content"]["application/json"]["schema"]["$ref"].split("/")[-1]
+    schema = document["components"]["schemas"][name]
+    fields = {k: v["examples"][0] for k, v in schema["properties"].items() if "examples" in v}
+    return {"json": schema.get("examples", [fields])[0]}
