@@ -10,6 +10,7 @@ ReachMethod = Literal[
     "scarab-labels",
     "scarab-intervals",
     "scarab-grail",
+    "landmarks",
     "bfl",
     "search",
 ]

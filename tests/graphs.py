@@ -2,10 +2,12 @@
 
 import random
 from collections import deque
+from functools import cache
 
 import numpy as np
 
 from indexes import Graph
+from indexes.kernels.arrays import frozen
 
 UNREACHABLE = 10**9
 
@@ -59,6 +61,20 @@ def distance_table(count, edges):
         for target, distance in distances_from(edges, [source]).items():
             table[source, target] = distance
     return table
+
+
+@cache
+def sampled_distances(shape, count, source_count=12):
+    """A generated graph, the pairs from a few sources to every node, and their distances."""
+    made = shape(count)
+    edges = list(zip(made.sources.tolist(), made.targets.tolist(), strict=True))
+    sources = random.Random(count).sample([a for a, _ in edges], source_count)
+    table = np.full((source_count, made.node_count), UNREACHABLE)
+    for row, source in zip(table, sources, strict=True):
+        found = distances_from(edges, [source])
+        row[list(found)] = list(found.values())
+    pairs = np.repeat(sources, made.node_count), np.tile(range(made.node_count), source_count)
+    return made.graph(), [frozen(ends.astype(np.int32)) for ends in pairs], table.ravel()
 
 
 def all_pairs(count):

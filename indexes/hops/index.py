@@ -76,8 +76,7 @@ class HopIndex(Index):
             raise ValueError(f"h must be from 1 to {MOST_H}, not {h}")
         if reach is None:
             reach = ReachIndex.build(graph, memory_budget=memory_budget)
-        elif reach.node_count != graph.node_count:
-            raise ValueError("the reach index was built for another graph")
+        reach.check_graph(graph)
         started = time.perf_counter()
         if method == "auto":
             method, tables = first_that_fits(_candidates(graph, memory_budget)) or (

@@ -30,8 +30,12 @@ def _row_words(condensed: Condensation) -> Longs:
     return (condensed.last >> 6) - own_words + 1
 
 
+@lean_kernel
 def closure_size(condensed: Condensation) -> int:
-    return 8 * int((_row_words(condensed) + 1).sum()) + condensed.component.nbytes
+    words = 0
+    for component, last in enumerate(condensed.last):
+        words += (last >> 6) - (component >> 6) + 2
+    return 8 * words + 4 * len(condensed.component)
 
 
 def build_closure(condensed: Condensation, budget: int) -> Closure:

@@ -23,7 +23,7 @@ from indexes.kernels.arrays import (
     set_bit,
     wide,
 )
-from indexes.kernels.budget import over_budget, require
+from indexes.kernels.budget import OverBudgetError, over_budget, require
 from indexes.kernels.compiling import kernel, lean_kernel, step, view_step
 from indexes.kernels.machine import borrow, prefetch
 from indexes.kernels.pool import POOL_HEADER, append_entry, new_pool, pool_used
@@ -46,11 +46,27 @@ _UNSAMPLED = 1.5
 _WHAT = "the 2-hop labels"
 
 
+class TooManyEntriesError(OverBudgetError):
+    """The labels would not fit, with about how many entries they would have."""
+
+    def __init__(self, message: object, entries: float = 0) -> None:
+        super().__init__(str(message))
+        self.entries = entries
+
+
+def entries_within(condensed: Condensation, budget: int) -> int:
+    """How many entries fit beside the records."""
+    return (budget - _fixed_bytes(condensed)) // 4
+
+
+def _fixed_bytes(condensed: Condensation) -> int:
+    return 64 * (condensed.dag.node_count + 1) + condensed.component.nbytes
+
+
 def build_labels(condensed: Condensation, budget: int, most_entries: int = UNLIMITED) -> Labels:
-    dag, count = condensed.dag, condensed.dag.node_count
-    fixed = 64 * (count + 1) + condensed.component.nbytes
+    dag, count, fixed = condensed.dag, condensed.dag.node_count, _fixed_bytes(condensed)
     require(_WHAT, fixed, budget)
-    room = min((budget - fixed) // 4, most_entries, count * count, 2**30)
+    room = min(entries_within(condensed, budget), most_entries, count * count, 2**30)
     order = dag.by_degree_product()
     records, pool = _begin(dag, order, room)
     # The first few turns write most entries. If they write few, any order will do.
@@ -61,12 +77,12 @@ def build_labels(condensed: Condensation, budget: int, most_entries: int = UNLIM
         order, sampled = best_order(dag, order)
         expected = _UNSAMPLED * sampled
         if expected > room:
-            raise over_budget(_WHAT, budget, fixed + 4 * expected)
+            raise TooManyEntriesError(over_budget(_WHAT, budget, fixed + 4 * expected), expected)
         (records, pool), rank = _begin(dag, order, room), HUB_COUNT
     rank = _take_turns(dag, order, records, pool, rank, count, UNLIMITED)
     total = int((records[:, :, _LIST] & LOW_HALF).sum())
     if rank < 0 or total > room:
-        raise over_budget(_WHAT, budget)
+        raise TooManyEntriesError(over_budget(_WHAT, budget), _UNSAMPLED * room)
     entries = np.zeros(total, np.int32)
     _finish_records(dag, condensed.tree_end, records, pool, entries)
     return Labels(condensed.component, frozen(records), frozen(entries))

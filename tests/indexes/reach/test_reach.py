@@ -5,13 +5,22 @@ import numpy as np
 import pytest
 
 from benchmarks.baselines import bidirectional_search, reachable_pairs
-from benchmarks.shapes import scale_free_dag, star
+from benchmarks.shapes import cited, folders, grid, scale_free_dag, star, web
 from indexes import Graph, ReachIndex
 from indexes.condensation import condense
 from indexes.kernels.packing import pack
+from indexes.kernels.scratch import UNDECIDED, Scratch
 from indexes.reach.backbone import BACKBONES, choose_backbone
 from indexes.reach.scarab_levels import backbone_graph
-from tests.graphs import UNREACHABLE, all_pairs, distance_table, edge_list, graph_of, random_edges
+from tests.graphs import (
+    UNREACHABLE,
+    all_pairs,
+    distance_table,
+    edge_list,
+    graph_of,
+    random_edges,
+    sampled_distances,
+)
 
 CONFIGURATIONS = [{"method": method} for method in ReachIndex.METHODS] + [
     {
@@ -94,7 +103,7 @@ def test_long_labels_agree_with_the_closure():
     pairs = np.random.default_rng(1).integers(0, graph.node_count, (2, 200_000))
     expected = ReachIndex.build(graph, "closure").query(*pairs)
     assert 0.05 < expected.mean() < 0.5
-    for method in "labels", "intervals", "bfl", "scarab-labels":
+    for method in "labels", "intervals", "landmarks", "bfl", "scarab-labels":
         assert np.array_equal(ReachIndex.build(graph, method).query(*pairs), expected), method
 
 
@@ -155,6 +164,42 @@ def test_auto_stays_exact_as_the_budget_shrinks():
         chosen.append(index.method)
         assert np.array_equal(index.query(*pairs), expected)
     assert chosen == ["closure", "bfl", "search"]
+
+
+@pytest.mark.parametrize("method", ["auto", "labels", "landmarks", "scarab-labels"])
+@pytest.mark.parametrize("shape", [cited, folders, grid, web])
+def test_generated_shapes_agree_with_breadth_first_search(shape, method):
+    graph, pairs, distances = sampled_distances(shape, 4000)
+    index = ReachIndex.build(graph, method)
+    assert np.array_equal(index.query(*pairs), distances < UNREACHABLE)
+    sources, targets = (index.component[ends] for ends in graph.edges())
+    assert (sources <= targets).all()
+
+
+def test_landmarks_settle_most_of_a_deep_graph_without_searching():
+    graph, pairs, distances = sampled_distances(cited, 4000)
+    answers, scratch = np.empty(len(distances), np.uint8), Scratch.for_nodes(graph.node_count)
+    scratch.stop()
+    ReachIndex.build(graph, "landmarks").answer(*pairs, answers, scratch)
+    settled = answers != UNDECIDED
+    assert 0.9 < settled.mean() < 1
+    assert np.array_equal(answers[settled], distances[settled] < UNREACHABLE)
+
+
+def test_labels_that_auto_declines_are_built_by_improved():
+    graph, pairs, distances = sampled_distances(cited, 20_000)
+    quick = ReachIndex.build(graph, memory_budget=8_000_000)
+    assert (quick.method, quick.description["improvable"]) == ("landmarks", True)
+    assert quick.improved(graph, 2_000_000) is None
+    better = quick.improved(graph, 8_000_000)
+    assert (better.method, better.description["improvable"]) == ("labels", False)
+    assert better.description["bytes"] <= 8_000_000
+    assert np.array_equal(better.query(*pairs), distances < UNREACHABLE)
+    assert np.array_equal(better.component, quick.component)
+    assert better.improved(graph) is None
+    assert ReachIndex.build(graph, "bfl").improved(graph) is None
+    with pytest.raises(ValueError, match="another graph"):
+        quick.improved(graph_of(3, []))
 
 
 def test_scarab_adds_levels_until_the_top_fits():
