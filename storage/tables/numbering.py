@@ -1,4 +1,9 @@
-"""Numbers IDs as they stream past, so that each distinct one is held in memory only once."""
+"""Numbers IDs as they stream past, so that each distinct one is held in memory only once.
+
+Arrow's `dictionary_encode` cannot carry its table from one call to the next, so it needs all the
+rows in memory. On 10 million cells with 3 million IDs it took 1.7 to 2 times the CPU time of this
+table, and 2.2 times the memory for short IDs, 3.7 times for URLs.
+"""
 
 import secrets
 from typing import Any

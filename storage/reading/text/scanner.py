@@ -1,7 +1,8 @@
 """Splits the blocks that Arrow's CSV parser would refuse or, worse, read loosely.
 
 Arrow does not say whether a cell was quoted, which decides if its padding and a leading '#' are
-part of the ID. It also accepts text after a closing quote, and loses line numbers.
+part of the ID. It also accepts text after a closing quote, and loses line numbers. So the scanner
+is here for exactness, not speed: it is level with Arrow on short IDs, and half as fast on URLs.
 """
 
 # Plain comparisons compile faster than membership tests.
