@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from storage.facts import COLUMN_NAMES, GROUP_PREFIX, USER_PREFIX
 from storage.reading.columns.rivals import rivals
+from storage.reading.columns.spelling import without_hint
 from storage.reading.source import PADDING, Columns, Source, shown
 
 GUARD = "'"
@@ -32,7 +33,7 @@ _ROLE = _named("role")
 _MEMBER = _named("member principal child email", "email")
 _SUBGROUP = _named("subgroup childgroup membergroup")
 _FOLDER = _named("folder directory repo repository", "path url")
-_ACCOUNT = _named("identityreference trustee samaccount userprincipal upn emailaddress")
+_ACCOUNT = _named("identityreference trustee samaccount userprincipal upn emailaddress userlogin")
 
 # For each of a table's two columns, its names in tiers. The first tier that a header has decides.
 _ROLES = {
@@ -56,7 +57,7 @@ _TELLING = {
 
 @lru_cache(maxsize=4096)
 def _plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.lower()) if len(name) <= 40 else ""
+    return re.sub(r"[\W_]", "", without_hint(name).lower()) if len(name) <= 40 else ""
 
 
 def _matching(names: Sequence[str], patterns: Sequence[re.Pattern[str]]) -> list[int]:

@@ -4,11 +4,12 @@ from enum import Enum, auto
 from functools import lru_cache
 
 from storage.reading.columns import name_words as known
-from storage.reading.columns.spelling import split_words
+from storage.reading.columns.spelling import split_words, without_hint
 
 _FILLERS = known.ASKING | known.TIMING | known.IDENTIFYING | known.NAMING | known.JOINING
 _PLACES = known.CONTAINERS | known.SITES | known.TENANTS | known.DIRECTORIES
 _THINGS = known.DESCRIPTIVE | known.HISTORY | known.PRINCIPALS | known.GROUPS | known.DOCUMENTS
+_ACCESS = {"role", "roles", "permission", "permissions", "rights", "access", "effect", "level"}
 _PERIOD = {"valid", "validity", "active", "effective", "access", "from", "to"}
 _LONGEST_COMPOUND = 40
 
@@ -34,7 +35,9 @@ class Meaning(Enum):
 
 def words_of(name: str) -> list[str]:
     """The same words for "AccessControlType", "access_control_type" and "ACCESSCONTROLTYPE"."""
-    return [part for word in split_words(name) for part in _known_parts(word) or [word]]
+    return [
+        part for word in split_words(without_hint(name)) for part in _known_parts(word) or [word]
+    ]
 
 
 @lru_cache(maxsize=4096)
@@ -55,22 +58,17 @@ def head_of(name: str) -> str:
 def meaning_of(table: str, name: str) -> Meaning:
     """The first rule that fits decides, and those that can take access away come first."""
     words = words_of(name)
-    if not words:
+    if set(words) <= {"value", "code", "text"} or words == ["granted", "through"]:
         return Meaning.UNKNOWN
     head = head_of(name)
     if words[-2:] == ["inherit", "only"]:
         return Meaning.END
-    is_about_access = head in ("role", "permission", "access") or names_the_excluded(name)
+    is_about_access = (head in _ACCESS and words[0] not in known.ASKING) or names_the_excluded(name)
     if known.OTHER_MATTERS.intersection(words) and not is_about_access:
         return Meaning.ASIDE
     if meaning := _limit(table, words):
         return meaning
-    is_history = known.HISTORY.intersection(words) and (
-        head not in known.DECIDING | known.AFFIRMING | known.KINDS
-        or words[-1] in known.TIMING
-        or (words[0] == "last" and head in ("active", "access"))
-    )
-    if head in known.REMARKS or is_history:
+    if head in known.REMARKS or _is_history(words, head):
         return _remark(words)
     if head in known.KINDS and (meaning := _kind(table, set(words) - _FILLERS - known.KINDS)):
         return meaning
@@ -89,13 +87,21 @@ def _limit(table: str, words: list[str]) -> Meaning | None:
         return Meaning.CONDITION
     if has(known.ENDING) or (table == "documents" and has({"private"})):
         return Meaning.END
-    if has(known.TIMING) and has({"delete"}):
+    if (has(known.TIMING) and has({"delete"})) or words[:2] == ["last", "valid"]:
         return Meaning.END
     if has({"from", "to"}) and set(words) - known.TIMING <= _PERIOD:
         return Meaning.END if has({"to"}) else Meaning.START
     if words == ["not", "before"] or (has(known.STARTING) and not has(known.DECIDING - {"access"})):
         return Meaning.START
     return Meaning.END if negated else None
+
+
+def _is_history(words: list[str], head: str) -> bool:
+    """ "status_changed_at" only records an event, while "review_status" may still decide."""
+    if words[0] == "last" and head in ("active", "access"):
+        return True
+    decides = head in known.DECIDING | known.AFFIRMING | known.KINDS
+    return bool(known.HISTORY.intersection(words)) and (not decides or words[-1] in known.TIMING)
 
 
 def _remark(words: list[str]) -> Meaning:
@@ -125,7 +131,9 @@ def _qualifier(table: str, words: list[str], head: str) -> Meaning | None:
     about_another_action = head in known.OTHER_FACTS or (words[0] == "can" and head == "share")
     if about_another_action and (head in ("only", "readonly") or not has(known.VIEWING)):
         return Meaning.ASIDE
-    if head in ("granted", "published", "grant", "access") and has(known.TIMING):
+    if head == "published" and has(known.TIMING):
+        return Meaning.START
+    if head in ("granted", "grant", "access") and has(known.TIMING):
         return Meaning.NOTE
     if head in ("grant", "permission", "acl", "ace", "membership") and has(known.IDENTIFYING):
         return Meaning.PERMISSION_ID if head == "permission" else Meaning.NOTE

@@ -82,7 +82,7 @@ REMARKS = word_set("""
 HISTORY = word_set("""
     created creation create modified modification updated update changed edited added joined
     activation assigned shared invited issued inserted synced sync exported imported indexed crawled
-    ingested loaded fetched reviewed review accessed viewed seen last first birth hire hired
+    ingested loaded fetched reviewed review accessed viewed seen used birth hire hired
     erstellt geändert erstellungs créé création modifié creado creación criado creato aangemaakt
 """)
 DESCRIPTIVE = word_set("""
@@ -93,18 +93,18 @@ DESCRIPTIVE = word_set("""
     application category categories tag tags label labels topic keywords classification
     sensitivity format mime extension size bytes length words version revision hash checksum etag
     link href photo avatar icon color colour row index idx seq line unnamed batch run order rank
-    weight score priority year cost center centre extra misc other info details detail meta
-    metadata body excerpt ou via abteilung titel anzeigename vorname nachname prénom titre
+    weight score priority year cost center centre last first logon signin activity
+    affiliation body excerpt ou via abteilung titel anzeigename vorname nachname prénom titre
 """)
 # About something other than viewing, so that "false" or "disabled" here takes no access away.
 OTHER_MATTERS = word_set("""
     inherit inherits inherited inheritance propagation password pwd mfa sso notification
     notifications notify delivery subscribed subscription discovery starred pinned favorite
-    favourite
+    favourite unique
 """)
 OTHER_FACTS = word_set("""
     write edit delete download print copy upload execute manage reshare admin administrator owner
-    owners manager maintain push triage only readonly external guest primary direct unique parent
+    owners manager maintain push triage only readonly external guest primary direct parent
     children attachments country language lang locale timezone template dir encrypted
 """)
 SHARING = word_set("visibility privacy private public")

@@ -25,5 +25,10 @@ def split_words(text: str) -> list[str]:
     return [plain(word) for word in _WORD_BREAK.split(unicodedata.normalize("NFC", text)) if word]
 
 
+def without_hint(name: str) -> str:
+    """Templates head their columns as in "Group Email [Required]"."""
+    return re.sub(r"(?i)[\[(](?:required|optional)[\])]", "", name)
+
+
 def word_set(words: str) -> frozenset[str]:
     return frozenset(map(plain, words.split()))

@@ -44,7 +44,9 @@ GROUPS = word_set("""
 # One of these shows that a column of any name holds decisions.
 TELLING = word_set("allow allowed permit granted read reader viewer active enabled accepted")
 # What else a column of types may say, without telling users from groups.
-OTHER_TYPES = word_set("guest file folder directory document page blogpost drivepermission")
+OTHER_TYPES = word_set(
+    "guest file folder directory document page blogpost drivepermission admindirectorymember"
+)
 
 # These stop the load whatever their column is called, so they widen the check and never narrow it.
 DENYING = word_set("""
@@ -65,4 +67,6 @@ LAPSED = word_set("""
 """)
 SWITCHED_OFF = word_set("false no disabled inactive nein falsch faux falso inaktiv deaktiviert")
 # May stand around one of those, as in "Access denied" and "DENY_ALL".
-AROUND_A_REFUSAL = word_set("access all read view permission explicit explicitly user account is")
+AROUND_A_REFUSAL = word_set("""
+    access all read view write edit permission explicit explicitly user account is
+""")

@@ -81,6 +81,9 @@ class Judge:
         if value is None:
             # Many writers leave out a flag that is false.
             return Verdict.DOUBT if self.meaning is Meaning.YES_FLAG else Verdict.YES
+        if ITEM_MARK in value and self.meaning not in (Meaning.DECISION, Meaning.RIGHTS):
+            items = {self._of_qualifier(item) for item in value.split(ITEM_MARK)}
+            return Verdict.DOUBT if items >= {Verdict.USER, Verdict.GROUP} else max(items)
         if self.meaning is Meaning.END and dates.is_future(value, self._now):
             return Verdict.YES if _NO_END.fullmatch(value) else Verdict.EXPIRES
         word = plain(value)
@@ -167,6 +170,8 @@ class Judge:
         return Verdict.YES if self._gives_viewing(value) else _kind(word) or _refusal(word)
 
     def _of_unknown(self, value: str) -> Verdict:
+        if ITEM_MARK in value:
+            return max(map(self._of_unknown, value.split(ITEM_MARK)))
         word, words = plain(value), split_words(value)
         if value in _BITS:
             return Verdict.YES if self._holds_numbers else Verdict.DOUBT

@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from storage.reading.columns.headers import choose_keys
-from storage.reading.formats.nesting import NestedCells
-from storage.reading.source import ITEM_MARK, Batch, Extra, Role, Source, shown
+from storage.reading.formats.nesting import NestedCells, spread
+from storage.reading.source import Batch, Extra, Role, Source, shown
 from storage.reading.text.compression import Content
 from storage.tables.strings import BATCH_ROWS
 
@@ -43,7 +42,7 @@ def read_parquet(source: Source, content: Content) -> Iterator[Batch]:
                     if isinstance(role, str):
                         cells[role] = _as_ids(source, names[at], rows[names[at]])
                     else:
-                        cells.update(_as_extras(source, role, rows[at]))
+                        cells.update(_as_extras(source, role, rows[at]).items())
                 yield Batch(cells, range(done + 1, done + 1 + len(rows)))
                 done += len(rows)
             if done != file.metadata.num_rows:
@@ -67,27 +66,13 @@ def _as_ids(source: Source, name: str, column: pa.Array) -> pa.ChunkedArray:
     return pa.chunked_array([text.fill_null("")])
 
 
-def _as_extras(
-    source: Source, extra: Extra, column: pa.Array
-) -> Iterator[tuple[Extra, pa.ChunkedArray]]:
+def _as_extras(source: Source, extra: Extra, column: pa.Array) -> dict[Extra, pa.ChunkedArray]:
     """A column of any type as text, or as one column of text for each field inside it."""
-    if pa.types.is_struct(column.type):
-        for field, inner in zip(column.type, column.flatten(), strict=True):
-            yield from _as_extras(source, extra._replace(name=f"{extra.name}.{field.name}"), inner)
-        return
     try:
-        if pa.types.is_list(column.type):
-            text = pc.binary_join(column.cast(pa.list_(pa.string())), ITEM_MARK)
-        else:
-            text = column.cast(pa.string())
-        # Joining gives null for a list that holds one, which would hide the other items.
-        is_whole = text.null_count == column.null_count
+        return spread(extra, column, null_is_absent=False)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
-        is_whole = False
-    if is_whole:
-        yield extra, pa.chunked_array([text.fill_null("")])
-        return
-    nested = NestedCells(source, len(column))
-    for row, value in enumerate(column.to_pylist(maps_as_pydicts="strict")):
-        nested.add(row, extra, value)
-    yield from nested.columns().items()
+        # Maps, and bytes that are not text.
+        nested = NestedCells(source, len(column))
+        for row, value in enumerate(column.to_pylist(maps_as_pydicts="strict")):
+            nested.add(row, extra, value)
+        return nested.columns()

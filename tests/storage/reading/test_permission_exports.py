@@ -55,6 +55,8 @@ SAYING_NO = [
     ("grants", "document,user,zzz\npay,bob,2020-01-01\n", "zzz"),
     ("grants", "document,user,is_zzz\npay,bob,true\n", "is_zzz"),
     ("grants", "document,user,notes\npay,bob,Access denied\n", "notes"),
+    ("grants", "document,user,last_day\npay,bob,2020-01-01\n", "last_day"),
+    ("grants", "document,user,value\npay,bob,0\n", "value"),
     ("grants", "document,user,revoked_by\npay,bob,ann\n", "revoked_by"),
     ("grants", "document,user,valid_from\npay,bob,2999-01-01\n", "valid_from"),
     ("grants", "document,user,accepted_at\npay,bob,\n", "accepted_at"),
@@ -107,6 +109,11 @@ def test_two_candidates_are_not_guessed_between(tmp_path, table, content):
     message = refusal(tmp_path, **{table: content})
     assert message.startswith(f"{table}, line 1: cannot tell which column is the")
     assert f"--{table}-columns" in message
+
+
+def test_a_template_header(tmp_path):
+    content = "Group Email [Required],Member Email,Member Type,Member Role\nhr,ops,GROUP,MEMBER\n"
+    assert load(tmp_path, members=content).members == {("group:hr", "group:ops")}
 
 
 def test_a_role_is_the_group_only_when_nothing_else_can_be(tmp_path):

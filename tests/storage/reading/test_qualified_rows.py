@@ -1,11 +1,16 @@
 """Whatever the columns, their order, their spelling and the format, a no never grants."""
 
 import datetime
+import json
 import random
 
 import pytest
 
 from storage.errors import InputError
+from storage.reading.formats.detection import read_batches
+from storage.reading.formats.json_shapes import Shapes
+from storage.reading.inputs import InputFile
+from storage.reading.source import ITEM_MARK, Source
 from tests.storage.input_files import as_csv, as_json_lines, as_parquet, as_xlsx, load
 
 PAST, FUTURE = datetime.date(2020, 3, 4), datetime.date(2999, 3, 4)
@@ -111,3 +116,38 @@ def test_no_row_that_says_no_ever_grants(tmp_path, table, form):
             settings["keep"] = tuple((name, ()) for name in qualifying)
         assert facts(load(tmp_path, **{table: (content, settings)}), table) == expected, seed
     assert 0 < stopped < 25
+
+
+def test_arrow_and_python_spread_nested_json_alike(tmp_path, monkeypatch):
+    def value(shape):
+        if chance.random() < 0.1:
+            return None
+        if isinstance(shape, list):
+            return [
+                item for _ in range(chance.randint(0, 2)) if (item := value(shape[0])) is not None
+            ]
+        if isinstance(shape, dict):
+            return {key: value(inner) for key, inner in shape.items() if chance.random() < 0.7}
+        return chance.choice(["a", 'b": 1,', "", "é"] if shape is str else [0, 12, True, 1.5])
+
+    def cells():
+        [batch] = read_batches(Source("grants", InputFile(tmp_path / "grants"), print))
+        return {
+            role: [text and sorted(text.split(ITEM_MARK)) for text in column.to_pylist()]
+            for role, column in batch.cells.items()
+        }
+
+    def read_and_count(shapes, lines):
+        by_arrow.append(found := read(shapes, lines))
+        return found
+
+    shape = {"a": str, "b": int, "c": [str], "d": {"e": int, "f": [{"g": str, "h": [str]}]}}
+    chance, read, by_arrow = random.Random(0), Shapes.read, []
+    for _ in range(60):
+        rows = [{"doc": "d", "user": 7, **(value(shape) or {})} for _ in range(6)]
+        (tmp_path / "grants").write_text("\n".join(map(json.dumps, rows)))
+        monkeypatch.setattr(Shapes, "read", read_and_count)
+        fast = cells()
+        monkeypatch.setattr(Shapes, "read", lambda *_: None)
+        assert fast == cells()
+    assert sum(found is not None for found in by_arrow) > 50
