@@ -7,7 +7,7 @@
 x-reachd: &reachd
   build: .
   command: [serve, --demo, --no-auth]
-  init: true
+  read_only: true
   restart: unless-stopped
   stop_grace_period: 40s
 
@@ -18,6 +18,7 @@ x-replica: &replica
     REACHD_DATABASE: postgresql://reachd@postgres/reachd
     PGPASSWORD: ${POSTGRES_PASSWORD:-demo}
     REACHD_PUBLIC_URL: http://127.0.0.1:8080
+    REACHD_ALLOWED_HOSTS: balancer
   depends_on:
     postgres:
       condition: service_healthy
@@ -49,7 +50,11 @@ services:
   balancer:
     profiles: [replicas]
     image: haproxy:3.0-alpine
-    depends_on: [replica-1, replica-2]
+    depends_on:
+      replica-1:
+        condition: service_healthy
+      replica-2:
+        condition: service_healthy
     ports: ["127.0.0.1:8080:8000"]
     restart: unless-stopped
     volumes: ["./deploy/haproxy.cfg:/usr/local/etc/haproxy/haproxy.cfg:ro"]

@@ -59,3 +59,12 @@ def test_compose_publishes_on_loopback_and_gives_valid_flags():
         command, given = services[name]["command"], services[name]["environment"]
         settings = read_settings(build_parser(given).parse_args(command), given)
         assert settings.demo and bool(settings.database) == (name != "reachd")
+        assert ("reachd" if name == "reachd" else "balancer") in settings.allowed_hosts
+    waits = services["balancer"]["depends_on"]
+    assert waits == {f"replica-{n}": {"condition": "service_healthy"} for n in (1, 2)}
+
+
+def test_the_port_that_kubernetes_injects_is_not_the_port_to_listen_on():
+    for value, port in ("tcp://10.0.0.7:80", 8000), ("tcp://[fd00::7]:80", 8000), ("81", 81):
+        given = {"REACHD_PORT": value}
+        assert read_settings(build_parser(given).parse_args(["serve"]), given).port == port

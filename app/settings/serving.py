@@ -1,17 +1,30 @@
 """How requests are taken, and from whom."""
 
+import re
 from pathlib import Path
+from typing import Annotated
+from urllib.parse import unquote, urlsplit
 
-from pydantic import Field, SecretStr
+from pydantic import BeforeValidator, Field, SecretStr
 
 from app.settings.kinds import Section, Several, Size
+
+_DEFAULT_PORT = 8000
+
+
+def _ignore_service_link(value: object) -> object:
+    """Kubernetes sets REACHD_PORT=tcp://ADDRESS:PORT in every pod, if a Service is named reachd."""
+    is_link = isinstance(value, str) and re.fullmatch(r"tcp://\S+:\d+", value)
+    return _DEFAULT_PORT if is_link else value
 
 
 class ServerSettings(Section):
     """serving"""
 
     host: str = Field("127.0.0.1", description="the address to listen on")
-    port: int = Field(8000, ge=0, le=65535, description="0 picks a free one")
+    port: Annotated[int, BeforeValidator(_ignore_service_link)] = Field(
+        _DEFAULT_PORT, ge=0, le=65535, description="0 picks a free one"
+    )
     workers: int = Field(1, ge=1, description="processes, which share the indexes")
     public_url: str | None = Field(
         None, pattern=r"^https?://[^?#\s]+$", description="how clients reach the service"
@@ -25,11 +38,18 @@ class ServerSettings(Section):
         ("view",), min_length=1, description="AuthZEN actions that mean viewing it"
     )
 
+    @property
+    def path_prefix(self) -> str:
+        """Of --public-url, such as `/reachd`; or empty."""
+        return unquote(urlsplit(self.public_url or "").path).rstrip("/")
+
 
 class SecuritySettings(Section):
     """security (tokens also come from REACHD_READ_TOKENS and REACHD_WRITE_TOKENS)"""
 
-    token_file: Path | None = Field(None, description="lines of `read TOKEN` or `write TOKEN`")
+    token_file: Path | None = Field(
+        None, description="lines of `read TOKEN` or `write TOKEN`; edits apply within a second"
+    )
     no_auth: bool = Field(False, description="allow listening beyond loopback without tokens")
     allowed_hosts: Several = Field((), description="Host names to accept when there are no tokens")
     cors_origins: Several = Field((), description="web origins that may call the service")
