@@ -16,7 +16,7 @@ import uvicorn
 
 from app.cli.banner import banner
 from app.http.application import create_application
-from app.http.guard import load_tokens
+from app.http.tokens import load_tokens
 from app.loading.input_files import given_inputs
 from app.loading.loader import Loader
 from app.loading.progress import Progress

@@ -1,6 +1,6 @@
 """The one way in: it checks, validates, dispatches, measures and logs every request.
 
-Routes are declared with FastAPI, which makes the OpenAPI document from them and serves the pages.
+Routes are declared with FastAPI, which makes the OpenAPI document from them.
 The gateway calls the API's handlers itself, with the same pydantic models, because FastAPI's own
 dispatch takes several times as long as a query does.
 """
@@ -13,10 +13,11 @@ from typing import Any
 
 import orjson
 from starlette.responses import Response
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from starlette.types import Message, Receive, Scope, Send
 
 from app.http.fields import Read
 from app.http.guard import OPEN, WRITE, Guard
+from app.http.pages import Pages
 from app.http.parsing import parse_query, read_body, validate, validate_body
 from app.http.problems import ProblemError, as_problem
 from app.http.routing import Endpoint
@@ -32,22 +33,18 @@ _ALWAYS = (
     (b"x-content-type-options", b"nosniff"),
     (b"cross-origin-resource-policy", b"same-origin"),
 )
+_PAGE_METHODS = ("GET", "HEAD")
 _LONGEST_LOGGED = 200
 
 
 class Gateway:
     def __init__(
-        self,
-        service: Service,
-        endpoints: dict[str, dict[str, Endpoint]],
-        pages: ASGIApp,
-        page_paths: frozenset[str],
+        self, service: Service, endpoints: dict[str, dict[str, Endpoint]], pages: Pages
     ) -> None:
         self._service = service
         self._settings = service.settings
         self._endpoints = endpoints
         self._pages = pages
-        self._page_paths = page_paths
         self._guard = Guard(service.settings)
         self._recorder = service.recorder
         self._id_prefix = secrets.token_hex(6).encode()
@@ -89,17 +86,17 @@ class Gateway:
         else:
             status = await _delegate(answer, scope, receive, send, request_id)
         seconds = time.perf_counter() - started
-        self._recorder.record(scope["path"] if methods else OTHER, status, seconds)
+        known = endpoint or (methods and next(iter(methods.values())))
+        self._recorder.record(known.path if known else OTHER, status, seconds)
         if self._settings.access_log or status >= 400 or role == WRITE:
             _log_request(scope, request_id, status, seconds, detail)
 
     def _page(self, scope: Scope, methods: dict[str, Endpoint] | None) -> Any:
-        # An exact match, since the router's patterns would also let "/v1/reach\n" through.
-        is_page = scope["path"] in self._page_paths
-        if is_page and scope["method"] == "GET":
-            return self._pages
-        if is_page or methods:
-            allowed = ", ".join(sorted(methods or ["GET"]))
+        page = self._pages.get(scope["path"])
+        if page and scope["method"] in _PAGE_METHODS:
+            return page()
+        if page or methods:
+            allowed = ", ".join(sorted(methods or _PAGE_METHODS))
             raise ProblemError(405, f"this route takes {allowed}", {"Allow": allowed})
         raise ProblemError(404, "there is no such route; /docs lists them")
 
@@ -134,7 +131,7 @@ def _explain(error: Exception, request_id: bytes, is_authzen: bool) -> tuple[Res
 
 
 async def _delegate(
-    responder: Response | ASGIApp, scope: Scope, receive: Receive, send: Send, request_id: bytes
+    responder: Response, scope: Scope, receive: Receive, send: Send, request_id: bytes
 ) -> int:
     status = 0
 

@@ -1,11 +1,17 @@
 """The explorer and the API page. Every file is served from here, so both work offline."""
 
+from collections.abc import Callable
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
+from urllib.parse import quote
 
-from fastapi import FastAPI
-from starlette.requests import Request
-from starlette.responses import FileResponse
+from starlette.responses import FileResponse, JSONResponse, RedirectResponse, Response
+
+from app.settings import Settings
+
+Pages = dict[str, Callable[[], Response]]
 
 _OWN = Path(__file__).parent.parent / "static"
 _POLICY = (
@@ -19,21 +25,28 @@ _POLICIES = {
 }
 
 
-def add_pages(api: FastAPI) -> frozenset[str]:
-    """Returns their paths."""
+def pages_for(settings: Settings, openapi_document: Callable[[], dict[str, Any]]) -> Pages:
+    """By path, with and without the prefix of --public-url."""
+    pages: Pages = {
+        path: partial(
+            FileResponse, file, headers={"Content-Security-Policy": _POLICIES.get(path, _POLICY)}
+        )
+        for path, file in _files().items()
+    }
+    prefix = settings.path_prefix
+    # A path alone, so that the API page calls whichever host it was loaded from.
+    servers = {"servers": [{"url": quote(prefix)}]} if prefix else {}
+    pages["/openapi.json"] = lambda: JSONResponse(openapi_document() | servers)
+    # The explorer's links are relative, and need the slash.
+    bare: Pages = {prefix: partial(RedirectResponse, f"{quote(prefix)}/")} if prefix else {}
+    return bare | {prefix + path: page for path, page in pages.items()} | pages
+
+
+def _files() -> dict[str, Path]:
     package = find_spec("fastapi_swagger")
     if package is None or package.origin is None:
         raise ModuleNotFoundError("fastapi-swagger, which holds Swagger UI, is not installed")
     swagger = Path(package.origin).parent / "resources"
     files = {"/": _OWN / "explorer.html", "/docs": _OWN / "docs.html"}
     assets = [*_OWN.glob("*.js"), *_OWN.glob("*.css"), *swagger.glob("swagger-ui*")]
-    files |= {f"/static/{file.name}": file for file in assets}
-
-    async def serve(request: Request) -> FileResponse:
-        path = request.scope["path"]
-        policy = {"Content-Security-Policy": _POLICIES.get(path, _POLICY)}
-        return FileResponse(files[path], headers=policy)
-
-    for path in files:
-        api.add_route(path, serve, include_in_schema=False)
-    return frozenset(files)
+    return files | {f"/static/{file.name}": file for file in assets}

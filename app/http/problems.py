@@ -4,7 +4,7 @@ from http import HTTPStatus
 from typing import Any
 
 import orjson
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 from starlette.responses import Response
 
 from app.queries.view import UnknownNodeError
@@ -17,10 +17,13 @@ _RETRY = {"Retry-After": "1"}
 
 
 class Problem(BaseModel):
+    """An RFC 9457 problem document."""
+
     type: str
     title: str
     status: int
-    detail: str
+    detail: str = Field(description="The cause.")
+    outcome: str | None = Field(None, description="`unknown` if a write may have been committed.")
 
 
 class ProblemError(Exception):
@@ -68,5 +71,5 @@ def describe(error: ValidationError) -> str:
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
     """OpenAPI entries for these errors."""
-    content = {MEDIA_TYPE: {"schema": Problem.model_json_schema()}}
+    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
     return {code: {"description": HTTPStatus(code).phrase, "content": content} for code in statuses}

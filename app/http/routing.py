@@ -26,11 +26,17 @@ Serving = Annotated[Service, Depends(_only_through_the_gateway)]
 
 
 def router_for(role: int, tag: str, *errors: int) -> APIRouter:
-    """Its handlers take `query` or `body` or neither, and then `service`."""
-    if role == OPEN:
-        return APIRouter(tags=[tag], responses=documented(403, *errors))
-    responses = documented(401, 403, 503, *errors)
-    return APIRouter(tags=[tag], dependencies=[_NEEDS[role]], responses=responses)
+    """Its handlers take `query` or `body` or neither, and then `service`.
+
+    A handler's name is its operation ID, and so a method's name in generated clients.
+    """
+    is_open = role == OPEN
+    return APIRouter(
+        tags=[tag],
+        dependencies=[] if is_open else [_NEEDS[role]],
+        responses=documented(403, *errors) if is_open else documented(401, 403, 503, *errors),
+        generate_unique_id_function=lambda route: route.name,
+    )
 
 
 class Endpoint(NamedTuple):

@@ -5,7 +5,7 @@ import itertools
 import time
 from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Protocol, TypeVar
 
 from app.queries.view import View
@@ -54,6 +54,7 @@ class Service:
         self._receipt_checker = ThreadPoolExecutor(1, "receipts")
         self._refreshing: asyncio.Future[str | None] | None = None
         self._scratch = ScratchKeeper()
+        self.at_close = ExitStack()
         self.follower.start()
 
     def close(self) -> None:
@@ -62,6 +63,7 @@ class Service:
         self._refresher.shutdown(wait=False, cancel_futures=True)
         self._receipt_checker.shutdown(wait=False, cancel_futures=True)
         self.follower.stop()
+        self.at_close.close()
 
     async def view(self, wanted: Freshness | None = None) -> View:
         """A view with what is `wanted`, and every write that this service has acknowledged."""

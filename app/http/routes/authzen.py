@@ -37,6 +37,8 @@ from storage.journal.receipts import Receipt
 
 router = router_for(READ, "AuthZEN", 400, 409, 413)
 discovery = router_for(OPEN, "AuthZEN")
+# Section 9.2 puts this between the host and the path of --public-url.
+METADATA_PATH = "/.well-known/authzen-configuration"
 _STOP_AT = {"deny_on_first_deny": False, "permit_on_first_permit": True}
 
 
@@ -57,7 +59,7 @@ def _is_ours(subject: Kind, action: str, resource: Kind, settings: Settings) -> 
 
 
 @router.post("/access/v1/evaluation", response_model=Verdict)
-async def evaluation(body: Evaluation, service: Serving) -> Any:
+async def evaluate(body: Evaluation, service: Serving) -> Any:
     """One decision. A subject type, resource type or action that is not configured is denied."""
     view = await service.view(body.context)
     decision = _is_ours(
@@ -69,12 +71,12 @@ async def evaluation(body: Evaluation, service: Serving) -> Any:
 
 
 @router.post("/access/v1/evaluations", response_model=Verdicts)
-async def evaluations(body: Evaluations, service: Serving) -> Any:
+async def evaluate_batch(body: Evaluations, service: Serving) -> Any:
     """Many decisions, in order. Without `evaluations`, one."""
     defaults = body.model_dump(include={"subject", "action", "resource"}, exclude_none=True)
     if not body.evaluations:
         only = validate(Evaluation, defaults | {"context": body.context}, service.settings)
-        return await evaluation(only, service)
+        return await evaluate(only, service)
     given = body.evaluations
     items, revision, receipts = await service.scheduler.run(
         lambda scratch: _complete(given, defaults, body.context, service.settings, scratch)
@@ -207,8 +209,8 @@ class _Search:
         return orjson.dumps({"page": paging, "context": context, "results": results})
 
 
-@discovery.get("/.well-known/authzen-configuration", response_model=Metadata)
-async def configuration(service: Serving) -> Any:
+@discovery.get(METADATA_PATH, response_model=Metadata)
+async def get_authzen_configuration(service: Serving) -> Any:
     """Where the AuthZEN routes are, by `--public-url`."""
     base = service.settings.base_url
     return {

@@ -74,7 +74,7 @@ class Written(BaseModel):
 
 
 @router.post("/v1/changes", response_model=Written)
-async def changes(body: Changes, service: Serving) -> Any:
+async def apply_changes(body: Changes, service: Serving) -> Any:
     """Apply changes in order, all or none. They are durable and in force once this answers.
 
     Removing what is absent is no error, so a request is safe to repeat.
@@ -85,7 +85,7 @@ async def changes(body: Changes, service: Serving) -> Any:
 
 
 @router.post("/v1/rebuild", response_model=Answer, status_code=202)
-async def rebuild(body: Nothing, service: Serving) -> Any:
+async def start_rebuild(body: Nothing, service: Serving) -> Any:
     """Start building a new snapshot in the background. `/v1/stats` shows when it is in use."""
     view = await service.view()
     service.board.signal(REBUILD_TICKET)

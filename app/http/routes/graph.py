@@ -94,7 +94,7 @@ async def k_hop_batch(body: HopBatch, service: Serving) -> Any:
 
 
 @router.get("/v1/path", response_model=ShortestPath, responses=documented(404))
-async def path(query: Annotated[PairQuery, Query()], service: Serving) -> Any:
+async def shortest_path(query: Annotated[PairQuery, Query()], service: Serving) -> Any:
     """A shortest path and its number of edges, or nulls."""
     view = await service.view(query)
     run = service.quickly if query.user is None else service.slowly
@@ -103,13 +103,13 @@ async def path(query: Annotated[PairQuery, Query()], service: Serving) -> Any:
 
 
 @router.get("/v1/descendants", response_model=Nodes, responses=documented(404))
-async def descendants(query: Annotated[RelativesQuery, Query()], service: Serving) -> Any:
+async def list_descendants(query: Annotated[RelativesQuery, Query()], service: Serving) -> Any:
     """The other nodes that `node` reaches."""
     return await _relatives("descendants", FORWARD, query, service)
 
 
 @router.get("/v1/ancestors", response_model=Nodes, responses=documented(404))
-async def ancestors(query: Annotated[RelativesQuery, Query()], service: Serving) -> Any:
+async def list_ancestors(query: Annotated[RelativesQuery, Query()], service: Serving) -> Any:
     """The other nodes that reach `node`."""
     return await _relatives("ancestors", BACKWARD, query, service)
 

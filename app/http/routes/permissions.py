@@ -85,7 +85,7 @@ class Viewers(UserPage):
 
 
 @router.get("/v1/visible", response_model=VisibleDocuments)
-async def visible(query: Annotated[VisibleQuery, Query()], service: Serving) -> Any:
+async def list_visible(query: Annotated[VisibleQuery, Query()], service: Serving) -> Any:
     """Every document that `user` sees. An unknown user sees what everyone sees."""
     view = await service.view(query)
     pager = Pager(view, "visible", query, query.prefix)
@@ -125,7 +125,7 @@ async def check(query: Annotated[CheckQuery, Query()], service: Serving) -> Any:
 
 
 @router.get("/v1/viewers", response_model=Viewers)
-async def viewers(query: Annotated[ViewersQuery, Query()], service: Serving) -> Any:
+async def list_viewers(query: Annotated[ViewersQuery, Query()], service: Serving) -> Any:
     """The users who see `document`."""
     view = await service.view(query)
     pager = Pager(view, "viewers", query)
@@ -138,7 +138,7 @@ async def viewers(query: Annotated[ViewersQuery, Query()], service: Serving) -> 
 
 
 @router.get("/v1/documents", response_model=DocumentPage)
-async def documents(query: Annotated[ListQuery, Query()], service: Serving) -> Any:
+async def list_documents(query: Annotated[ListQuery, Query()], service: Serving) -> Any:
     """Every document's ID, whoever may see it. For a user's own, ask `/v1/visible`."""
     view = await service.view(query)
     pager = Pager(view, "documents", query, query.prefix)
@@ -148,7 +148,7 @@ async def documents(query: Annotated[ListQuery, Query()], service: Serving) -> A
 
 
 @router.get("/v1/users", response_model=UserPage)
-async def users(query: Annotated[ListQuery, Query()], service: Serving) -> Any:
+async def list_users(query: Annotated[ListQuery, Query()], service: Serving) -> Any:
     """The users with a grant or a group. One who lost the last stays until the next rebuild."""
     view = await service.view(query)
     pager = Pager(view, "users", query, query.prefix)

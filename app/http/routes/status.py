@@ -58,7 +58,7 @@ class Status(BaseModel):
 
 
 @router.get("/v1/stats", response_model=Stats, responses=documented(409, 422))
-async def stats(query: Annotated[Read, Query()], service: Serving) -> Any:
+async def get_stats(query: Annotated[Read, Query()], service: Serving) -> Any:
     """The size of the graph, its indexes, and how rebuilds are going."""
     view, numbers = await service.view(query), service.board.numbers
     return {
@@ -81,7 +81,7 @@ async def stats(query: Annotated[Read, Query()], service: Serving) -> Any:
 
 
 @router.get("/metrics", response_class=PlainTextResponse, response_model=None)
-async def metrics(service: Serving) -> Any:
+async def get_metrics(service: Serving) -> Any:
     """Prometheus metrics, added up over the workers."""
     try:
         is_ready = bool(await service.view())
@@ -112,13 +112,13 @@ def _collect(service: Service, is_ready: bool) -> Iterator[Metric]:
 
 
 @probes.get("/healthz", response_model=Status)
-async def live(service: Serving) -> Any:
+async def get_liveness(service: Serving) -> Any:
     """The process is answering."""
     return {"status": "ok"}
 
 
 @probes.get("/readyz", response_model=Status, responses=documented(503))
-async def ready(service: Serving) -> Any:
+async def get_readiness(service: Serving) -> Any:
     """Queries will be answered. A replica that cannot confirm that it is current says 503."""
     try:
         await service.view()

@@ -1,6 +1,7 @@
 import pytest
 
 from app.http.application import openapi_document
+from benchmarks.servers import eventually
 from tests.api_examples import OPERATIONS, example_request
 from tests.local_service import LocalService
 
@@ -32,7 +33,7 @@ def test_every_route_with_every_kind_of_token(guarded, method, path):
     def status(authorization):
         headers = {"Authorization": authorization} if authorization else {}
         response = guarded.request(method, path, headers=headers, **example_request(method, path))
-        assert (response.status_code == 401) == ("www-authenticate" in response.headers)
+        assert (response.status_code in (401, 403)) == ("www-authenticate" in response.headers)
         return response.status_code
 
     success = 202 if path == "/v1/rebuild" else 200
@@ -78,3 +79,48 @@ def test_cors_is_off_unless_asked_for(unguarded, tmp_path):
     with LocalService(tmp_path, demo=True, cors_origins="https://a.example") as api:
         assert allowed(api, "https://a.example") == ["https://a.example"] * 2
         assert allowed(api, "https://b.example") == [None, None]
+        headers = {
+            "Origin": "https://a.example",
+            "Access-Control-Request-Method": "GET",
+            "Access-Control-Request-Headers": "authorization,traceparent,tracestate",
+        }
+        assert api.request("OPTIONS", "/v1/stats", headers=headers).status_code == 200
+
+
+@pytest.mark.parametrize(
+    ("authorization", "status", "error"),
+    [
+        ("", 401, ""),
+        ("Basic reader", 401, ""),
+        ("Bearer wrong", 401, ', error="invalid_token"'),
+        ("Bearer reader", 403, ', error="insufficient_scope"'),
+    ],
+)
+def test_a_refusal_has_its_rfc_6750_error(guarded, authorization, status, error):
+    response = guarded.request("POST", "/v1/rebuild", headers={"Authorization": authorization})
+    assert response.status_code == status
+    assert response.headers["www-authenticate"] == f'Bearer realm="reachd"{error}'
+
+
+def test_the_token_file_is_reloaded_and_a_bad_one_lets_nobody_in(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("app.http.tokens._REREAD_SECONDS", 0.01)
+    file = tmp_path / "tokens"
+    file.write_text("read first\n")
+
+    def admitted():
+        def status(token):
+            headers = {"Authorization": f"Bearer {token}"} if token else {}
+            return api.request("GET", "/v1/stats", headers=headers).status_code
+
+        assert status(None) == 401
+        return [token for token in ("first", "second") if status(token) == 200]
+
+    with LocalService(tmp_path / "data", demo=True, token_file=file) as api:
+        assert admitted() == ["first"]
+        for bad in "", "# none\n", "read second\nraed s3cret\n", None:
+            file.write_text("read second\n")
+            eventually(lambda: admitted() == ["second"])
+            file.unlink() if bad is None else file.write_text(bad)
+            eventually(lambda: admitted() == [])
+    causes = [record.fields["cause"] for record in caplog.records if record.levelname == "ERROR"]
+    assert len(causes) == 4 and "line 2" in causes[2] and "s3cret" not in str(causes)
