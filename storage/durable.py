@@ -3,7 +3,7 @@
 import glob
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, Self
@@ -54,6 +54,38 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         with draft.writing() as file:
             yield file
         draft.commit()
+
+
+def commit_together(drafts: Sequence[Draft]) -> None:
+    """A failure leaves all the old files. A kill may leave some missing, but never a mixture.
+
+    No call renames several files at once, so every old one steps aside, to `.NAME.previous`,
+    before the first new one comes.
+    """
+    aside = {
+        draft.target: draft.target.with_name(f".{draft.target.name}.previous") for draft in drafts
+    }
+    folders = {target.parent for target in aside}
+    moved, placed = [], []
+    try:
+        for target in filter(Path.exists, aside):
+            target.replace(aside[target])
+            moved.append(target)
+        for folder in folders:
+            sync_directory(folder)
+        for draft in drafts:
+            draft.path.replace(draft.target)
+            placed.append(draft.target)
+        for folder in folders:
+            sync_directory(folder)
+    except BaseException:
+        for target in placed:
+            target.unlink()
+        for target in moved:
+            aside[target].replace(target)
+        raise
+    for previous in aside.values():
+        previous.unlink(missing_ok=True)
 
 
 def remove_drafts(target: Path) -> None:

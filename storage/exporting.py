@@ -1,7 +1,9 @@
 """Writes facts as CSV files that read back identically."""
 
-from collections.abc import Iterable
-from contextlib import AbstractContextManager
+import fcntl
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -10,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from storage.durable import replacing
+from storage.durable import Draft, commit_together, remove_drafts, replacing
 from storage.errors import StorageError
 from storage.facts import COLUMN_NAMES, GROUP_PREFIX, Facts
 from storage.names import Names
@@ -22,19 +24,27 @@ from storage.tables.strings import as_arrow, flat, prefixed, slices
 # Unquoted, these would end the cell, or be taken for padding, a comment or damage.
 _NEEDS_QUOTES = rf'[",\x00-\x1f]|^[#{PADDING}]|[{PADDING}]$'
 _BYTES_THAT_MAY_NEED_QUOTES = bytes(range(33)) + b'",#;\xc2\xef'
+_MOST_LINKS = 40
 
 
 def export_facts(facts: Facts, directory: Path, spreadsheet_safe: bool = False) -> None:
-    """Writes edges.csv, documents.csv, grants.csv and members.csv, each whole or not at all."""
-    try:
+    """Writes edges.csv, documents.csv, grants.csv and members.csv: all four, or none."""
+    with _reported(directory, "write to"):
         directory.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise StorageError(f"cannot write to {directory}: {error.strerror}") from None
-    for table in COLUMN_NAMES:
-        rows = (batch.columns for batch in fact_rows(facts, table))
-        if table == "members":
-            rows = ([_unmistakable(groups), members] for groups, members in rows)
-        _write_table(directory / f"{table}.csv", table, rows, spreadsheet_safe)
+        with _alone_in(directory), ExitStack() as cleanup:
+            drafts = []
+            for table in COLUMN_NAMES:
+                path = directory / f"{table}.csv"
+                rows = (batch.columns for batch in fact_rows(facts, table))
+                if table == "members":
+                    rows = ([_unmistakable(groups), members] for groups, members in rows)
+                with _reported(path):
+                    if (output := _in_place(path)) is None:
+                        remove_drafts(path)
+                        drafts.append(cleanup.enter_context(Draft(path)))
+                    with output or drafts[-1].writing() as file:
+                        _write_table(file, table, rows, spreadsheet_safe)
+            commit_together(drafts)
 
 
 def write_edges(
@@ -49,7 +59,8 @@ def write_edges(
         [strings.take(ends[part]).cast(pa.string()) for ends in (sources, targets)]
         for part in slices(len(sources))
     )
-    _write_table(path, "edges", rows, spreadsheet_safe)
+    with _reported(path), _in_place(path) or replacing(path) as file:
+        _write_table(file, "edges", rows, spreadsheet_safe)
 
 
 def _unmistakable(groups: pa.Array) -> pa.Array:
@@ -59,21 +70,15 @@ def _unmistakable(groups: pa.Array) -> pa.Array:
 
 
 def _write_table(
-    path: Path, table: str, rows: Iterable[list[pa.Array]], spreadsheet_safe: bool
+    file: BinaryIO, table: str, rows: Iterable[list[pa.Array]], spreadsheet_safe: bool
 ) -> None:
     header = ",".join(GUARD * spreadsheet_safe + name for name in COLUMN_NAMES[table])
-    try:
-        with _output(path) as file:
-            # Without the byte-order mark, Excel reads UTF-8 as the local code page.
-            file.write(f"{header}\n".encode("utf-8-sig" if spreadsheet_safe else "utf-8"))
-            for columns in rows:
-                first, second = (_cells(column, spreadsheet_safe) for column in columns)
-                offsets, text = flat(pc.binary_join_element_wise(first, ",", second, "\n", ""))
-                file.write(text[: offsets[-1]].data)
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise StorageError(f"cannot write {path}: {error.strerror}") from None
+    # Without the byte-order mark, Excel reads UTF-8 as the local code page.
+    file.write(f"{header}\n".encode("utf-8-sig" if spreadsheet_safe else "utf-8"))
+    for columns in rows:
+        first, second = (_cells(column, spreadsheet_safe) for column in columns)
+        offsets, text = flat(pc.binary_join_element_wise(first, ",", second, "\n", ""))
+        file.write(text[: offsets[-1]].data)
 
 
 def _cells(ids: pa.Array, spreadsheet_safe: bool) -> pa.Array:
@@ -88,6 +93,35 @@ def _cells(ids: pa.Array, spreadsheet_safe: bool) -> pa.Array:
     return pc.if_else(awkward, quoted, ids)
 
 
-def _output(path: Path) -> AbstractContextManager[BinaryIO]:
-    # A pipe or device, such as /dev/stdout, is written to and never replaced.
-    return path.open("wb") if path.exists() and not path.is_file() else replacing(path)
+@contextmanager
+def _reported(path: Path, verb: str = "write") -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise StorageError(f"cannot {verb} {path}: {error.strerror}") from None
+
+
+@contextmanager
+def _alone_in(directory: Path) -> Iterator[None]:
+    """Two exports into one folder take turns, where the folder can be locked."""
+    with ExitStack() as held:
+        with suppress(OSError):
+            descriptor = os.open(directory, os.O_RDONLY)
+            held.callback(os.close, descriptor)
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+
+
+def _in_place(path: Path) -> BinaryIO | None:
+    """The open file, if it is one that is never replaced: a descriptor, pipe or device."""
+    link = path.absolute()
+    for _ in range(_MOST_LINKS):
+        if link.name.isdigit() and link.parent.resolve() == Path("/dev/fd").resolve():
+            # Opening /dev/stdout anew would empty the file that the shell has opened to append to.
+            return os.fdopen(os.dup(int(link.name)), "wb")
+        if not link.is_symlink():
+            break
+        link = link.parent / link.readlink()
+    return path.open("wb") if path.exists() and not path.is_file() else None
