@@ -1,4 +1,4 @@
-"""A throwaway PostgreSQL server on loopback."""
+"""A throwaway PostgreSQL server on loopback, and PgBouncer in front of it."""
 
 import itertools
 import os
@@ -7,16 +7,24 @@ import shutil
 import socket
 import subprocess
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Self
 
 import psycopg
 
+from benchmarks.servers import eventually
+
 
 def find_binaries() -> Path | None:
     on_path = shutil.which("initdb")
     found = [Path(on_path)] if on_path else sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
-    return found[-1].parent if found else None
+    return found[-1].resolve().parent if found else None
+
+
+def find_pooler() -> str | None:
+    return shutil.which("pgbouncer") or shutil.which("pgbouncer", path="/usr/sbin")
 
 
 def free_port() -> int:
@@ -48,6 +56,42 @@ class Cluster:
         name = f"data{next(self._numbers)}"
         self.execute(f"CREATE DATABASE {name}")
         return name
+
+    def client(self, program: str, database: str, *arguments: str) -> list[str]:
+        """The command line for psql, pg_dump or pg_restore."""
+        return [str(self._binaries / program), "--dbname", self.url(database), *arguments]
+
+    def dump(self, database: str) -> bytes:
+        command = self.client("pg_dump", database, "--clean", "--if-exists")
+        return subprocess.run(command, check=True, capture_output=True).stdout
+
+    def restore(self, database: str, dump: bytes) -> None:
+        command = self.client("psql", database, "--no-psqlrc", "--quiet", "-v", "ON_ERROR_STOP=1")
+        subprocess.run(command, input=dump, check=True, capture_output=True)
+
+    @contextmanager
+    def pooler(self, connections: int) -> Iterator[int]:
+        """The port of a PgBouncer in transaction mode, which lends its connections in turn."""
+        port = free_port()
+        (self._folder / "users").write_text(f'"reachd" "{self.password}"\n')
+        (self._folder / "pooler.ini").write_text(
+            f"[databases]\n* = host=127.0.0.1 port={self.port}\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+            "auth_type = scram-sha-256\nauth_file = users\npool_mode = transaction\n"
+            f"default_pool_size = {connections}\nserver_round_robin = 1\n"
+        )
+
+        def is_listening() -> bool:
+            with socket.socket() as probe:
+                return probe.connect_ex(("127.0.0.1", port)) == 0
+
+        command = [find_pooler() or "pgbouncer", "--quiet", "pooler.ini"]
+        with subprocess.Popen(command, cwd=self._folder, user=self._user) as process:
+            try:
+                eventually(is_listening)
+                yield port
+            finally:
+                process.kill()
 
     def start(self) -> None:
         options = f"-p {self.port} -c listen_addresses=127.0.0.1 -c unix_socket_directories=''"

@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+from app.loading.exports import is_export, verify_export
 from app.loading.indexing import open_indexes, stored_details
 from app.loading.input_files import given_inputs
 from app.loading.loader import Loader
@@ -19,7 +20,7 @@ from storage.snapshots.data_directory import FORMAT, DataDirectory, Manifest
 def build(settings: Settings, progress: Progress) -> None:
     directory = DataDirectory(settings.data_dir)
     with given_inputs(settings) as inputs, directory.owned():
-        manifest = Loader(settings, progress).prepare(inputs)
+        manifest = Loader(settings, progress).prepare(inputs, must_import=True)
         warm_up(directory, manifest)
         facts = directory.facts(manifest, verify=False)
     print(
@@ -47,6 +48,12 @@ def reduce(settings: Settings, progress: Progress, output: Path, method: str) ->
     progress.say(
         f"Kept {reduced.edge_count:,} of {graph.edge_count:,} edges; {removed:,} were redundant"
     )
+    if removed:
+        progress.warn(
+            "a reduced graph keeps what reaches what, but not who sees what. Served with "
+            "permissions, it can hide a protected document whose remaining path goes through a "
+            "private one. It also changes hop counts"
+        )
 
 
 def export(settings: Settings, progress: Progress, folder: Path) -> None:
@@ -83,8 +90,11 @@ def info(settings: Settings) -> None:
     print(json.dumps(report, indent=2))
 
 
-def verify(settings: Settings) -> None:
-    store = open_store(settings)
+def verify(settings: Settings, progress: Progress) -> None:
+    if is_export(settings.data_dir):
+        print(verify_export(settings.data_dir))
+        return
+    store = open_store(settings, progress.say)
     revision = store.verify()
     if store.manifest() is not None:
         store.with_snapshot(lambda manifest: _verify_snapshot(store.directory, manifest))

@@ -68,4 +68,4 @@ def _run(arguments: argparse.Namespace, settings: Settings) -> None:
         case "info":
             commands.info(settings)
         case "verify":
-            commands.verify(settings)
+            commands.verify(settings, Progress())

@@ -29,6 +29,7 @@ class FileSettings(Section):
         None, description="of documents that are given none; private for new data"
     )
     replace: bool = Field(False, description="import changed files even if API changes are lost")
+    reimport: bool = Field(False, description="import the files even if they were imported before")
 
 
 class RebuildSettings(Section):

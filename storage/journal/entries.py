@@ -44,6 +44,7 @@ class Origin(NamedTuple):
     fingerprint: str  # of the input files
     default_visibility: int
     secret: str  # signs cursors
+    is_demo: bool = False
 
 
 class Journal(Protocol):

@@ -1,10 +1,13 @@
 """The embedded journal: an SQLite database, synced on every commit."""
 
+import os
+import shutil
 import sqlite3
+import tempfile
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import orjson
@@ -37,11 +40,10 @@ _POLL_SECONDS = 0.05
 class SqliteJournal:
     def __init__(self, path: Path, create: bool = False, read_only: bool = False) -> None:
         self._path, self._mark = path, HighWaterMark(path.with_suffix(".mark"))
-        # Closing a writable connection folds the log into the database, even a damaged log. A
-        # read-only one would leave new files behind, so it is used only where there is a log.
-        self._mode = "ro" if read_only and Path(f"{path}-wal").exists() else "rwc"
         if not create and not (path.exists() and path.stat().st_size):
             raise DamagedError(f"the journal {path} is missing or empty")
+        self._cleanup = ExitStack()
+        self._uri = _reading_uri(path, self._cleanup) if read_only else _uri(path, "rwc")
         # Two connections, so that reading never waits for a write's sync.
         self._reading, self._writing = threading.Lock(), threading.RLock()
         self._era = Era()
@@ -139,10 +141,12 @@ class SqliteJournal:
         with self._reading, self._writing:
             self._reader.close()
             self._writer.close()
+            self._cleanup.close()
 
     def _connect(self) -> sqlite3.Connection:
-        uri = f"{self._path.absolute().as_uri()}?mode={self._mode}"
-        return sqlite3.connect(uri, 10, isolation_level=None, check_same_thread=False, uri=True)
+        return sqlite3.connect(
+            self._uri, 10, isolation_level=None, check_same_thread=False, uri=True
+        )
 
     def _insert(self, position: Position, changes: Sequence[Change]) -> None:
         text = orjson.dumps([tuple(change) for change in changes])
@@ -174,7 +178,33 @@ class SqliteJournal:
                 raise DamagedError(f"the journal {self._path} is damaged: {error}") from error
             if code == sqlite3.SQLITE_IOERR_FSYNC:
                 raise UnknownOutcomeError(f"the journal could not be synced: {error}") from error
-            raise UnavailableError(f"the journal cannot be used: {error}") from error
+            # SQLite reports some writes to a full disk as a bare I/O error.
+            is_full = (
+                code & 0xFF == sqlite3.SQLITE_IOERR
+                and not shutil.disk_usage(self._path.parent).free
+            )
+            cause = "the disk is full" if is_full else error
+            raise UnavailableError(f"the journal cannot be used: {cause}") from error
+
+
+def _uri(path: Path, mode: str) -> str:
+    return f"{path.absolute().as_uri()}?mode={mode}"
+
+
+def _reading_uri(path: Path, cleanup: ExitStack) -> str:
+    """For reading a journal and leaving it as it is, also where nothing can be written."""
+    log, log_index = Path(f"{path}-wal"), Path(f"{path}-shm")
+    if os.access(path, os.W_OK) and os.access(path.parent, os.W_OK):
+        # Closing a writable connection folds the log into the database, even a damaged log. A
+        # read-only one would leave new files behind, so it is used only where there is a log.
+        return _uri(path, "ro" if log.exists() else "rwc")
+    if log.exists() and log_index.exists():
+        return _uri(path, "ro")
+    # SQLite would have to create those. Without them, no service is running, so a copy is whole.
+    folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
+    for file in filter(Path.exists, (path, log)):
+        shutil.copyfile(file, folder / file.name)
+    return _uri(folder / path.name, "rwc")
 
 
 def _head(connection: sqlite3.Connection) -> Position:

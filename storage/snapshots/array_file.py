@@ -22,6 +22,7 @@ from storage.errors import DamagedError
 
 _MARK = b"reachd\r\n"
 _START = struct.Struct("<8sQQ")
+_SPARE_HEADER_BYTES = 64  # room for `update_details`
 
 
 def _padding(size: int) -> int:
@@ -39,12 +40,28 @@ def write_arrays(path: Path, details: dict[str, Any], arrays: Mapping[str, NDArr
     header = orjson.dumps(
         {"details": details, "arrays": entries, "size": size, "checksum": digest.hexdigest()}
     )
+    header += b" " * _SPARE_HEADER_BYTES
     header += b" " * _padding(_START.size + len(header))
     with replacing(path) as file:
         file.write(_START.pack(_MARK, len(header), xxhash.xxh3_64_intdigest(header)) + header)
         for content in contents:
             file.write(content.data)
             file.write(bytes(_padding(len(content))))
+
+
+def update_details(path: Path, details: dict[str, Any]) -> None:
+    """In place, so only for a file that is not published yet, and for values of a similar size."""
+    with path.open("r+b") as file:
+        _, length, _ = _START.unpack(file.read(_START.size))
+        fields = orjson.loads(file.read(length))
+        fields["details"] |= details
+        header = orjson.dumps(fields).ljust(length)
+        if len(header) > length:
+            raise ValueError(f"the new details do not fit the header of {path}")
+        file.seek(0)
+        file.write(_START.pack(_MARK, length, xxhash.xxh3_64_intdigest(header)) + header)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def map_arrays(

@@ -6,18 +6,19 @@ import re
 import secrets
 import shutil
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import orjson
 import xxhash
 
-from storage.durable import remove_drafts, replacing, sync_directory
+from storage.durable import Draft, remove_drafts, sync_directory
 from storage.errors import DamagedError, InUseError, NewerFormatError
 from storage.facts import Facts
 from storage.journal.entries import Origin, Position
+from storage.snapshots.array_file import update_details
 from storage.snapshots.facts_file import read_facts
 
 FORMAT = 1
@@ -70,31 +71,58 @@ class DataDirectory:
     @contextmanager
     def new_snapshot(self, revision: int) -> Iterator[str]:
         """A folder to fill and publish, which is removed again if that does not happen."""
+        self.remove_leftovers()  # They may hold the room that this one needs.
         name = f"{revision:012}-{secrets.token_hex(4)}"
         (self._snapshots / name).mkdir(parents=True)
         try:
             yield name
-        except BaseException:
-            # A failure after the rename, in the last sync, leaves the snapshot published.
-            if not self._manifest_path.exists() or name not in self._manifest_path.read_text():
+        finally:
+            # Not "on failure": one after the rename, in the last sync, leaves it published.
+            if (
+                not self._manifest_path.exists()
+                or name.encode() not in self._manifest_path.read_bytes()
+            ):
                 shutil.rmtree(self._snapshots / name, ignore_errors=True)
-            raise
+
+    def restamp(self, manifest: Manifest) -> None:
+        """Give a snapshot that is not published yet the manifest's position."""
+        for path in self.facts_path(manifest.snapshot), self.indexes_path(manifest.snapshot):
+            update_details(path, {"position": list(manifest.position)})
 
     def publish(self, manifest: Manifest) -> None:
+        with self.staged(manifest) as publish:
+            publish()
+
+    @contextmanager
+    def staged(self, manifest: Manifest | None) -> Iterator[Callable[[], None]]:
+        """Gives a function that publishes the manifest, or none, and needs no more disk space."""
+        if manifest is None:
+            yield self._manifest_path.unlink
+            return
         sync_directory(self._snapshots)
         fields: dict[str, Any] = {"format": FORMAT, **manifest._asdict()}
         fields |= {"position": manifest.position._asdict(), "origin": manifest.origin._asdict()}
         fields["checksum"] = _checksum(fields)
-        with replacing(self._manifest_path) as file:
-            file.write(orjson.dumps(fields, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE))
+        layout = orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE
+        with Draft(self._manifest_path) as draft:
+            with draft.writing() as file:
+                file.write(orjson.dumps(fields, option=layout))
+            yield draft.commit
 
-    def remove_other_snapshots(self, manifest: Manifest) -> None:
+    def remove_leftovers(self) -> None:
+        """Whatever the manifest does not name. Under a damaged manifest, all stays."""
+        with suppress(DamagedError, FileNotFoundError):
+            self.remove_other_snapshots(self.manifest())
+
+    def remove_other_snapshots(self, manifest: Manifest | None) -> None:
         """A process that has one mapped keeps reading it until it lets go."""
+        kept = manifest.snapshot if manifest else None
         for folder in self._snapshots.iterdir():
-            if folder.name != manifest.snapshot and _SNAPSHOT_NAME.fullmatch(folder.name):
+            if folder.name != kept and _SNAPSHOT_NAME.fullmatch(folder.name):
                 shutil.rmtree(folder, ignore_errors=True)
         remove_drafts(self._manifest_path)
-        remove_drafts(self.indexes_path(manifest.snapshot))
+        if kept:
+            remove_drafts(self.indexes_path(kept))
 
     @contextmanager
     def owned(self) -> Iterator[None]:

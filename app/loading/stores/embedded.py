@@ -3,8 +3,9 @@
 import math
 from contextlib import closing
 
-from app.loading.stores.store import Decide, Found, Publish, Revision, Store
-from storage.errors import DamagedError, DivergedError
+from app.loading.stores.store import Found, MayReplace, Revision, Store
+from app.settings import Settings
+from storage.errors import DamagedError, DivergedError, UnavailableError
 from storage.facts import Facts
 from storage.journal.entries import BEGINNING, Entry, Position
 from storage.journal.folding import fold
@@ -17,6 +18,10 @@ class EmbeddedStore(Store):
     max_staleness = math.inf  # Every writer is on this machine, and signals each write.
     poll_seconds = 0.1
 
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.description = str(settings.data_dir)
+
     def open_journal(self) -> SqliteJournal:
         return SqliteJournal(self.directory.journal_path)
 
@@ -28,30 +33,39 @@ class EmbeddedStore(Store):
         manifest = self.manifest()
         if manifest is None:
             return Found(BEGINNING, None, None)
-        entries = self._entries_after(manifest)
-        head = entries[-1].position if entries else manifest.position
+        damage = None
         try:
             self.directory.facts(manifest, verify=True)
+            self.directory.remove_leftovers()  # Even opening the journal needs some room.
         except DamagedError as error:
-            return Found(head, manifest.origin, None, error)
+            damage = error
+        entries = self._entries_after(manifest)
+        head = entries[-1].position if entries else manifest.position
+        if damage:
+            return Found(head, manifest.origin, None, damage)
         self.upgrade()
         with closing(self.open_journal()) as journal:
             if _import_is_unjournalled(manifest, journal.head()):
                 journal.restart(head)
         return Found(head, manifest.origin, manifest)
 
-    def replace(self, facts: Facts, decide: Decide, publish: Publish) -> Manifest | None:
+    def replace(self, facts: Facts, built: Manifest, may_replace: MayReplace) -> Manifest | None:
         old = self.manifest()
         with closing(SqliteJournal(self.directory.journal_path, create=old is None)) as journal:
             journal.upgrade()
             if old is not None and _import_is_unjournalled(old, journal.head()):
                 journal.restart(old.position)
-            head = journal.head()
-            if (origin := decide(head, old.origin if old else None)) is None:
+            if not may_replace(journal.head(), old.origin if old else None):
                 return None
-            manifest = publish(facts, head.after(0), origin)
-            journal.restart(manifest.position)
-        return manifest
+            # The way back is written first, since a full disk is the likely reason to need it.
+            with self.directory.staged(old) as go_back:
+                self.directory.publish(built)
+                try:
+                    journal.restart(built.position)
+                except UnavailableError:
+                    go_back()
+                    raise
+        return built
 
     def newest(self) -> Revision:
         manifest, facts, entries = self.with_snapshot(self._read)

@@ -1,13 +1,15 @@
 """PostgreSQL as the store, shared by replicas. The data directory is only a cache."""
 
-from contextlib import closing, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
 
-from app.loading.stores.store import Decide, Found, Publish, Revision, Store
+from app.loading.stores.store import Found, MayReplace, Revision, Store
 from app.settings import Settings
 from storage.errors import DamagedError, DivergedError, InputError
 from storage.facts import Facts
 from storage.journal.entries import Origin, Position
 from storage.journal.folding import fold
+from storage.journal.postgres import audit
 from storage.journal.postgres.database import NO_DATA, Database
 from storage.journal.postgres.journal import PostgresJournal
 from storage.snapshots.data_directory import POSTGRES, Manifest
@@ -15,41 +17,60 @@ from storage.snapshots.data_directory import POSTGRES, Manifest
 
 class SharedStore(Store):
     name = POSTGRES
+    description = "the database"
     poll_seconds = 0.25
 
-    def __init__(self, settings: Settings, url: str) -> None:
+    def __init__(self, settings: Settings, url: str, say: Callable[[str], None]) -> None:
         super().__init__(settings)
-        self._url = url
+        self._url, self._say = url, say
         self.max_staleness = settings.max_staleness
 
     def open_journal(self) -> PostgresJournal:
         return PostgresJournal(self._url, self._settings.journal_revisions)
 
     def upgrade(self) -> None:
-        with closing(Database(self._url)) as database:
+        with self._database() as database:
             database.upgrade()
 
     def recover(self) -> Found:
         cache = self._cache()
-        self.upgrade()
-        with closing(Database(self._url)) as database:
+        with self._database() as database:
+            database.upgrade()
             head, origin = database.state()
         is_usable = origin is not None and cache is not None and self._is_usable(cache, head)
         return Found(head, origin, cache if is_usable else None)
 
-    def replace(self, facts: Facts, decide: Decide, publish: Publish) -> Manifest | None:
+    def replace(self, facts: Facts, built: Manifest, may_replace: MayReplace) -> Manifest | None:
+        staged: list[tuple[Manifest, Callable[[], None]]] = []
+
         def importer(
             head: Position, stored: Origin | None
         ) -> tuple[Facts, Origin, Position] | None:
-            origin = decide(head, stored)
-            return (facts, origin, head.after(0)) if origin else None
+            staged.clear()  # It is asked again if the connection has to be reopened.
+            if not may_replace(head, stored):
+                return None
+            # Other replicas may have written while the snapshot was being built.
+            position = head.after(0)
+            origin = built.origin._replace(revision=position.revision)
+            manifest = built._replace(position=position, origin=origin)
+            self.directory.restamp(manifest)
+            staged.append((manifest, drafts.enter_context(self.directory.staged(manifest))))
+            return facts, origin, position
 
-        with closing(Database(self._url)) as database:
+        with ExitStack() as drafts, self._database() as database:
             database.replace(importer)
-        return publish(*self.newest())
+            if not staged:
+                return None
+            manifest, publish = staged[0]
+            publish()
+        return manifest
+
+    def shared_imports_of(self, fingerprint: str) -> dict[int, int]:
+        with self._database() as database:
+            return database.imports_of(fingerprint)
 
     def newest(self) -> Revision:
-        with closing(Database(self._url)) as database:
+        with self._database() as database:
             return database.load()
 
     def newest_cheaply(self) -> Revision:
@@ -61,14 +82,30 @@ class SharedStore(Store):
         return self.newest()
 
     def verify(self) -> int:
-        _, position, _ = self.newest()
-        with closing(self.open_journal()) as journal:
-            if not journal.contains(position):
-                raise DamagedError(f"the database's journal lacks revision {position.revision}")
-        return position.revision
+        # The cache first, so that it is not ahead of the tables. Its own damage is not the store's.
+        cached = None
+        with suppress(DamagedError):
+            if self.manifest() is not None:
+                cached = self.with_snapshot(lambda m: (m, self.directory.facts(m, verify=True)))
+        with self._database() as database:
+            contents = database.contents()
+        audit.check_journal(contents)
+        audit.check_import(contents)
+        if cached is not None:
+            positions = [entry.position for entry in contents.entries]
+            if cached[0].position in positions:
+                audit.check_cache(contents, cached[1], positions.index(cached[0].position) + 1)
+            else:
+                self._say(
+                    "The journal does not continue from the cache, so they were not compared."
+                )
+        return contents.position.revision
 
     def no_data(self) -> InputError:
         return InputError(NO_DATA)
+
+    def _database(self) -> closing[Database]:
+        return closing(Database(self._url, self._say))
 
     def _cache(self) -> Manifest | None:
         try:
@@ -83,6 +120,15 @@ class SharedStore(Store):
             self.directory.facts(cache, verify=True)
         except DamagedError:
             return False
+        position = cache.position
         with closing(self.open_journal()) as journal:
-            behind = head.changes - cache.position.changes
-            return behind < self._settings.max_pending_changes and journal.contains(cache.position)
+            era_end, is_continued = journal.era_end(position.token, position)
+        if not is_continued and (
+            0 < era_end < position.revision or head.revision < position.revision
+        ):
+            self._say(
+                f"warning: the revision went back: this replica had revision {position.revision}, "
+                f"which the database has lost. It is now at revision {head.revision}"
+            )
+        behind = head.changes - position.changes
+        return is_continued and behind < self._settings.max_pending_changes

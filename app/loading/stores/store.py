@@ -14,9 +14,8 @@ from storage.snapshots.data_directory import POSTGRES, DataDirectory, Manifest
 
 Result = TypeVar("Result")
 Revision = tuple[Facts, Position, Origin]
-# Given the head and the stored origin, the origin of an import, or None to leave the data alone.
-Decide = Callable[[Position, Origin | None], Origin | None]
-Publish = Callable[[Facts, Position, Origin], Manifest]
+# Given the head and the stored origin, whether an import is to go ahead.
+MayReplace = Callable[[Position, Origin | None], bool]
 
 
 class Found(NamedTuple):
@@ -32,6 +31,7 @@ class Store(ABC):
     """Holds no connection between calls."""
 
     name: str
+    description: str  # for messages
     # How long a view may be served without a look at the journal.
     max_staleness: float
     # How often it is reasonable to ask for the journal's head.
@@ -53,8 +53,19 @@ class Store(ABC):
         """Check the store at a start, and finish what a crash left undone. For the owner."""
 
     @abstractmethod
-    def replace(self, facts: Facts, decide: Decide, publish: Publish) -> Manifest | None:
-        """Import, if `decide` still says so once no write can slip in. For the owner."""
+    def replace(self, facts: Facts, built: Manifest, may_replace: MayReplace) -> Manifest | None:
+        """Import these facts, and publish the snapshot that was built of them. For the owner.
+
+        `may_replace` is asked once no write can slip in. Unless it raises `UnknownOutcomeError`,
+        a call that fails has changed nothing.
+        """
+
+    def shared_imports_of(self, fingerprint: str) -> dict[int, int]:
+        """The default visibility of each import of these files, by revision.
+
+        Only a store with several owners keeps them: a single owner's files are always meant.
+        """
+        return {}
 
     @abstractmethod
     def newest(self) -> Revision:

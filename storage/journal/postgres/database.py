@@ -6,12 +6,18 @@ from typing import NamedTuple
 from psycopg.errors import InvalidSchemaName, UndefinedTable
 from psycopg.types.json import Jsonb
 
-from storage.errors import InputError
+from storage.errors import InputError, UnavailableError
 from storage.facts import Facts
 from storage.journal.entries import BEGINNING, Entry, Origin, Position
 from storage.journal.postgres.connection import Connection, Link, snapshot, transaction
 from storage.journal.postgres.migration import migrate, upgrade
-from storage.journal.postgres.schema import FACT_TABLES, VERSION, stored_version, take_setup_lock
+from storage.journal.postgres.schema import (
+    FACT_TABLES,
+    INDEXES,
+    VERSION,
+    stored_version,
+    take_setup_lock,
+)
 from storage.journal.postgres.state import read_entries, read_state, record_entry
 
 NO_DATA = "the database holds no data yet; give --edges to import some"
@@ -117,7 +123,18 @@ def _load(connection: Connection) -> tuple[Facts, Position, Origin]:
     position, origin = read_state(connection, oldest_version=1)
     if origin is None:
         raise InputError(NO_DATA)
+    _refuse_half_restored(connection)
     return read_tables(connection, origin.default_visibility), position, origin
+
+
+def _refuse_half_restored(connection: Connection) -> None:
+    """A parallel restore can fill `state` first. It indexes each table only once that is full."""
+    query = "SELECT indexname FROM pg_indexes WHERE schemaname = 'reachd'"
+    if missing := sorted(INDEXES.keys() - {name for (name,) in connection.execute(query)}):
+        raise UnavailableError(
+            f"the database lacks the index {missing[0]}, as it does during a restore. If none is "
+            f"under way and the tables are whole, run: CREATE {INDEXES[missing[0]]}"
+        )
 
 
 def _store(

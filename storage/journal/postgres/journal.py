@@ -103,8 +103,9 @@ def _apply(
     connection: Connection, changes: Sequence[Change], position: Position, default: str
 ) -> None:
     with connection.pipeline():
-        for op, first, second in changes:
-            fields = {"first": escape(first), "second": escape(second), "default": default}
-            for statement in STATEMENTS[op]:
+        for change in changes:
+            first, second = escape(change.first), escape(change.second)
+            fields = {"first": first, "second": second, "default": default}
+            for statement in STATEMENTS[change.op]:
                 connection.execute(statement, fields)
         record_entry(connection, position, changes)

@@ -157,9 +157,16 @@ def test_a_damaged_write_ahead_log_does_not_silently_undo_a_revocation(tmp_path,
     assert before.items() <= contents(crashed).items()
 
 
-def test_damaged_facts_can_be_replaced(written):
+def test_damaged_facts_are_replaced_only_on_purpose(written):
     DAMAGE["facts"](written)
-    assert prepare(written, demo=True, replace=True).position.revision == 3
+    before = contents(written)
+    for left_in_place in {"replace": True}, {"reimport": True}:
+        with pytest.raises(DamagedError, match="--reimport --replace"):
+            prepare(written, demo=True, **left_in_place)
+    assert contents(written) == before
+    assert prepare(written, demo=True, replace=True, reimport=True).position.revision == 3
+    DAMAGE["facts"](written)  # Now there is no change to lose.
+    assert prepare(written, demo=True, replace=True).position.revision == 4
 
 
 def test_a_crash_between_publishing_an_import_and_journalling_it(written, tmp_path, monkeypatch):

@@ -1,0 +1,103 @@
+"""A database that the first release wrote.
+
+The dump was imported from the files of `stored/format-1`, and has that folder's history.
+"""
+
+import json
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from pathlib import Path
+
+import psycopg
+import pytest
+
+from app.cli.main import main
+from app.serving.rebuilds import Rebuilder
+from benchmarks.servers import eventually
+from storage.errors import LostWriteError, UnavailableError
+from storage.journal.entries import Change
+from storage.journal.postgres import migration
+from storage.journal.postgres.database import Database
+from storage.journal.postgres.schema import VERSION
+from tests.local_service import LocalService, prepare
+from tests.oracle import Oracle, change, random_company
+from tests.scenario import check_counts, check_user
+
+STORED = Path(__file__).parents[2] / "stored"
+FILES = {path.stem: path for path in STORED.glob("format-1/*.csv")}
+DUMP = (STORED / "schema-1" / "dump.sql").read_bytes()
+
+
+@pytest.fixture
+def url(cluster, database):
+    cluster.restore(database, DUMP)
+    return cluster.url(database)
+
+
+def version(url):
+    with psycopg.connect(url) as connection:
+        return connection.execute("SELECT schema_version FROM reachd.state").fetchone()[0]
+
+
+def test_schema_1_opens_whole(tmp_path, cluster, database, url):
+    oracle = Oracle(json.loads((STORED / "format-1/history.json").read_text()), "protected")
+    flags = ["--data-dir", str(tmp_path / "data"), "--database", url]
+    assert main(["verify", *flags]) == main(["export", str(tmp_path / "out"), *flags]) == 0
+    assert version(url) == 1
+    cluster.execute("CREATE PUBLICATION everything FOR ALL TABLES", database)
+    with LocalService(tmp_path / "data", database=url, **FILES) as api:
+        assert api.get("/v1/stats")["revision"] == 3 and version(url) == VERSION
+        check_counts(api, oracle)
+        for user in [*oracle.users(), "a stranger"]:
+            check_user(api, oracle, user, oracle.documents)
+        api.service.follower.require_kept(api.service.follower.write([], None))
+        assert api.write(change("revoke", "007", "user:lead")) == 4
+    assert main(["verify", *flags]) == 0
+    prepare(
+        tmp_path / "data", database=url, replace=True, **random_company(1).write_files(tmp_path)
+    )
+    assert prepare(tmp_path / "data", database=url, **FILES).origin.revision == 5
+
+
+def test_an_upgrade_that_is_cut_off_changes_nothing(tmp_path, cluster, database, url, monkeypatch):
+    def rows():
+        lines = cluster.dump(database).splitlines()
+        return [line for line in lines if b"restrict " not in line]  # Its key is random.
+
+    before, (*steps, last) = rows(), migration._STEPS
+    with monkeypatch.context() as patch, pytest.raises(UnavailableError):
+        cut_off = f"{last}; SELECT pg_terminate_backend(pg_backend_pid())"
+        patch.setattr(migration, "_STEPS", (*steps, cut_off))
+        prepare(tmp_path, database=url)
+    assert rows() == before
+    assert prepare(tmp_path, database=url).position.revision == 3
+
+
+def test_an_upgrade_waits_for_a_reader_and_says_so(url):
+    told = []
+    with closing(Database(url, told.append)) as database, ThreadPoolExecutor(1) as pool:
+        with psycopg.connect(url) as reader:
+            reader.execute("SELECT FROM reachd.grants")
+            upgrading = pool.submit(database.upgrade)
+            assert "an open transaction" in eventually(lambda: told)[0] and version(url) == 1
+        upgrading.result()
+    assert version(url) == VERSION
+
+
+def test_a_schema_1_dump_restored_under_a_running_replica(tmp_path, cluster, database, url):
+    with LocalService(tmp_path, database=url) as api:
+        follower = api.service.follower
+        lost = follower.write([Change("add_edge", "x", "y")], None)
+        # The dump knows nothing of the later tables, so they stay.
+        cluster.restore(
+            database, b"".join(line for line in DUMP.splitlines(True) if b" SCHEMA " not in line)
+        )
+        rebuilder = Rebuilder(api.settings)
+        rebuilder.start()
+        try:
+            eventually(lambda: version(url) == VERSION)
+        finally:
+            rebuilder.stop()
+        with pytest.raises(LostWriteError):
+            follower.require_kept(lost)
+        assert api.write(change("add_edge", "y", "z")) == 4
