@@ -7,7 +7,6 @@
 x-reachd: &reachd
   build: .
   command: [serve, --demo, --no-auth]
-  read_only: true
   restart: unless-stopped
   stop_grace_period: 40s
 

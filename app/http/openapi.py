@@ -35,6 +35,9 @@ def describe_api(routers: Sequence[APIRouter]) -> dict[str, Any]:
     for unused in "HTTPValidationError", "ValidationError":
         schemas.pop(unused, None)
     schemas["Problem"] = Problem.model_json_schema()
+    # Left inline, the choice of changes would get a name such as ChangesChangesInner.
+    changes = schemas["Changes"]["properties"]["changes"]
+    schemas["Change"], changes["items"] = changes["items"], {"$ref": "#/components/schemas/Change"}
     for field in _fields(schemas):
         # Generators name classes by titles, and take a field with a default for a required one.
         field.pop("title", None)
