@@ -1,5 +1,8 @@
 """What a request costs, with tokens and metrics on, beside routes that do next to nothing."""
 
+import time
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
 from benchmarks.bench import Bench, Row, Tables, progress
@@ -25,6 +28,7 @@ def measure(bench: Bench) -> Tables:
             throughput.append(progress(row | {"reach ×": reach / empty, "check ×": check / empty}))
             with Client(server.port) as ours, Client(reference.port) as bare:
                 row = _permissions(corpus, ours, reaches[:3000], checks[:3000])
+                row["stall ms"] = _stall(ours, server.port)
                 latency.append(progress({"profile": profile} | row | _batch(corpus, ours, bare)))
     return {"requests a second": throughput, "latency": latency}
 
@@ -53,3 +57,19 @@ def _batch(corpus: ServedCorpus, ours: Client, bare: Client) -> Row:
         (bare, [post("/parse", pairs=pairs) for pairs in bodies]),
     )
     return {"10,000 pairs ms": batch, "÷ parsing alone": batch / parse}
+
+
+def _stall(ours: Client, port: int) -> float:
+    """The longest that /healthz waits while a body of 31 MiB is taken in; the median of five."""
+    padding = "x" * 150
+    large = post("/v1/reach", pairs=[[f"{padding}{n}", f"{n}{padding}"] for n in range(100_000)])
+    longest = []
+    with Client(port) as other, ThreadPoolExecutor(1) as pool:
+        for _ in range(5):
+            sending, waits = pool.submit(other.send, large), [0.0]
+            while not sending.done():
+                waits.append(ours.milliseconds(get("/healthz")))
+                time.sleep(0.002)
+            sending.result()
+            longest.append(max(waits))
+    return float(np.median(longest))
