@@ -72,7 +72,7 @@ class PostgresJournal:
 
         def delete(connection: Connection) -> None:
             with transaction(connection, _WRITER):
-                head, _ = read_state(connection)
+                head, _ = read_state(connection, lock=True)  # or it could deadlock an import
                 first_kept = min(revision, head.revision - self._kept_revisions)
                 connection.execute("DELETE FROM reachd.journal WHERE revision < %s", (first_kept,))
                 forget_old_eras(connection)

@@ -34,7 +34,7 @@ def match_tables(connection: Connection, facts: Facts) -> dict[str, int]:
     """
     rows = {}
     # The statistics describe the old rows. A plan that trusts them can take quadratic time.
-    connection.execute("SET LOCAL enable_nestloop = off")
+    connection.execute("SET LOCAL enable_nestloop = off; SET LOCAL work_mem = '128MB'")
     for table, columns in FACT_TABLES.items():
         stored, wanted = f"reachd.{table}", f"pg_temp.wanted_{table}"
         same = " AND ".join(f'stored."{column}" = wanted."{column}"' for column in columns)
