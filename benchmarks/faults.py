@@ -1,6 +1,7 @@
 """Kills the service at random moments, and checks after each start that nothing was lost.
 
-What each revision writes follows from its number, so the whole expected state does too.
+What each revision writes follows from its number, so the whole expected state does too. A few
+kills are of the whole service; a thousand are of its parts, on both stores (see `kills`).
 """
 
 import random
@@ -8,16 +9,20 @@ import tempfile
 import threading
 import time
 from collections import Counter
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import httpx
+import psycopg
 
 from benchmarks.bench import Bench, Tables
+from benchmarks.cluster import Cluster
+from benchmarks.kills import Trial
 from benchmarks.servers import Server, eventually
 
 MOMENTS = ("writing", "building", "publishing", "starting", "parent only")
 _OPEN_PAGES = 3
+_SERVICE_KILLS, _KILLS_FOR_EACH_STORE = 20, 500
 
 
 def numbered_write(revision: int) -> list[dict[str, str]]:
@@ -99,7 +104,36 @@ def _kill_at(server: Server, data: Path, moment: str, rng: random.Random) -> Non
         server.kill_processes(children=moment != "parent only")
 
 
+def survive_kills_of_parts(work: Path, url: str | None, kills: int) -> Counter[str]:
+    with ExitStack() as cleanup:
+        observer = cleanup.enter_context(psycopg.connect(url, autocommit=True)) if url else None
+        clients = """
+            SELECT FROM pg_stat_activity
+            WHERE application_name = 'reachd' AND datname = current_database()"""
+
+        def settle() -> None:
+            eventually(lambda: not (observer and observer.execute(clients).rowcount), 60, 0.005)
+
+        work.mkdir()
+        trial, rng = Trial(work, url, settle), random.Random(0)
+        for _ in range(kills):
+            trial.kill_once(rng)
+    return trial.tally
+
+
 def measure(bench: Bench) -> Tables:
-    with tempfile.TemporaryDirectory(dir=bench.work) as folder:
-        tally = survive_kills(Path(folder), max(int(200 * bench.scale), len(MOMENTS)))
-    return {"faults": [{"what": what, "count": count} for what, count in sorted(tally.items())]}
+    kills = max(round(_KILLS_FOR_EACH_STORE * bench.scale), 1)
+    with tempfile.TemporaryDirectory(dir=bench.work) as folder, Cluster() as cluster:
+        urls = {"embedded": None, "PostgreSQL": cluster.url(cluster.new_database())}
+        parts = {
+            store: survive_kills_of_parts(Path(folder, store), url, kills)
+            for store, url in urls.items()
+        }
+        whole = survive_kills(Path(folder), max(int(_SERVICE_KILLS * bench.scale), len(MOMENTS)))
+    return {
+        "faults": [{"what": what, "count": count} for what, count in sorted(whole.items())],
+        "kills of parts": [
+            {"what": what, **{store: tally[what] for store, tally in parts.items()}}
+            for what in sorted(set().union(*parts.values()))
+        ],
+    }
