@@ -5,18 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 from storage.errors import BacklogError, ConflictError, DamagedError, DivergedError
-
-
-class Change(NamedTuple):
-    """An operation and its fields, in the order of the matching input file's columns.
-
-    add_edge, remove_edge: source, target. set_document: document, visibility. delete_document:
-    document. grant, revoke: document, principal. add_member, remove_member: bare group, member.
-    """
-
-    op: str
-    first: str
-    second: str = ""
+from storage.journal.changes import Change as Change
 
 
 class Position(NamedTuple):

@@ -1,99 +1,87 @@
 """Folds journal entries into facts. It needs no index, so data can always be exported."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from storage.facts import GROUP_PREFIX, VISIBILITIES, Facts, Pairs, pair_keys
-from storage.journal.entries import Change, Entry
+from indexes.kernels.pairs import pair_keys
+from storage.facts import NO_KEY, NO_PAIRS, Facts, Pairs, held_keys, joined_edges
+from storage.journal.entries import Entry
+from storage.journal.outcome import Outcome, TableEdits
 from storage.names import Names
 
 Numbers = NDArray[np.int32]
-_ADDING = ("add_edge", "grant", "add_member")
 
 
-class _Outcome:
-    """What a run of changes comes to, by name."""
+class _Renumbering(NamedTuple):
+    names: Names
+    moved: Numbers  # each old number's new one, or -1
+    number: Callable[[str], int]  # in the new table, or -1
 
-    def __init__(self, facts: Facts) -> None:
-        self._facts = facts
-        self.stored_number = cache(facts.documents.number)
-        self.visibility: dict[str, int | None] = {}  # None: deleted
-        self.deleted_at: dict[str, int] = {}
-        # For each pair, when it was last added; or -1 if it was last removed.
-        self.edges: dict[tuple[str, str], int] = {}
-        self.grants: dict[tuple[str, str], int] = {}
-        self.members: dict[tuple[str, str], int] = {}
-
-    def apply(self, time: int, change: Change) -> None:
-        op, first, second = change
-        added_at = time if op in _ADDING else -1
-        if op == "set_document":
-            self.visibility[first] = VISIBILITIES.index(second)
-        elif op == "delete_document":
-            self.visibility[first], self.deleted_at[first] = None, time
-        elif op in ("add_edge", "remove_edge"):
-            self.edges[first, second] = added_at
-        elif op in ("grant", "revoke"):
-            self.grants[first, second] = added_at
-        elif op in ("add_member", "remove_member"):
-            self.members[GROUP_PREFIX + first, second] = added_at
-        else:
-            raise ValueError(f"unknown operation {op!r}")
-        for document in {"add_edge": (first, second), "grant": (first,)}.get(op, ()):
-            if document in self.visibility:
-                exists = self.visibility[document] is not None
-            else:
-                exists = self.stored_number(document) >= 0
-            if not exists:
-                self.visibility[document] = self._facts.default_visibility
-
-    def survives(self, time: int, *documents: str) -> bool:
-        return all(time > self.deleted_at.get(document, -1) for document in documents)
+    @classmethod
+    def of(cls, old: Names, dropped: list[int], added: list[str]) -> "_Renumbering":
+        names, moved = _edit_names(old, dropped, added)
+        return cls(names, moved, cache(names.number))
 
 
 def fold(facts: Facts, entries: Iterable[Entry]) -> Facts:
-    outcome = _Outcome(facts)
-    for time, change in enumerate(change for entry in entries for change in entry.changes):
-        outcome.apply(time, change)
+    outcome = Outcome(facts)
+    for entry in entries:
+        for change in entry.changes:
+            outcome.apply(change)
 
     # A deleted document leaves the table with all its rows. If it is back, it returns as a new one.
-    dropped = [
-        number for name in outcome.deleted_at if (number := outcome.stored_number(name)) >= 0
-    ]
+    dropped = [number for name in outcome.deleted if (number := outcome.stored_number(name)) >= 0]
     current = {name: value for name, value in outcome.visibility.items() if value is not None}
-    created = [n for n in current if n in outcome.deleted_at or outcome.stored_number(n) < 0]
-    documents, moved = _edit_names(facts.documents, dropped, created)
-    document = cache(documents.number)
-    visibility = np.empty(len(documents), np.uint8)
-    visibility[moved[moved >= 0]] = facts.visibility[moved >= 0]
-    visibility[[document(name) for name in current]] = list(current.values())
+    created = [
+        name for name in current if name in outcome.deleted or outcome.stored_number(name) < 0
+    ]
+    documents = _Renumbering.of(facts.documents, dropped, created)
+    joined = [name for name in outcome.principals() if facts.principals.number(name) < 0]
+    principals = _Renumbering.of(facts.principals, [], joined)
 
-    named = {name for pair in outcome.members for name in pair} | {p for _, p in outcome.grants}
-    joined = [name for name in named if facts.principals.number(name) < 0]
-    principals, shifted = _edit_names(facts.principals, [], joined)
-    principal = cache(principals.number)
+    visibility = _edit_values(facts.visibility, 0, documents, current)
+    search_keys = facts.search_keys
+    if len(search_keys) or outcome.search_keys:
+        search_keys = held_keys(_edit_values(search_keys, NO_KEY, documents, outcome.search_keys))
+    edges, labels = joined_edges(
+        {
+            label: _edit_pairs(
+                facts.edges_by_label.get(label, NO_PAIRS), edits, documents, documents
+            )
+            for label, edits in outcome.edges.items()
+        }
+    )
+    rules = {
+        table: _edit_pairs(pairs, outcome.rules[table], documents, principals)
+        for table, pairs in facts.rules.items()
+    }
+    members = _edit_pairs(facts.members, outcome.members, principals, principals)
 
-    edge_exists = {pair: outcome.survives(time, *pair) for pair, time in outcome.edges.items()}
-    grant_exists = {pair: outcome.survives(time, pair[0]) for pair, time in outcome.grants.items()}
-    member_exists = {pair: time >= 0 for pair, time in outcome.members.items()}
-    edges = _edit_pairs(facts.edges, moved, moved, edge_exists, document, document)
-    grants = _edit_pairs(facts.grants, moved, shifted, grant_exists, document, principal)
-    members = _edit_pairs(facts.members, shifted, shifted, member_exists, principal, principal)
-
-    unused = np.setdiff1d(np.arange(len(principals)), np.concatenate((grants.second, *members)))
-    principals, kept = _edit_names(principals, unused.tolist(), [])
-    grants = Pairs(grants.first, kept[grants.second])
-    members = Pairs(kept[members.first], kept[members.second])
+    is_named = np.zeros(len(principals.names), np.bool_)
+    for numbers in *members, *(pairs.second for pairs in rules.values()):
+        is_named[numbers] = True
+    named, kept = _edit_names(principals.names, np.flatnonzero(~is_named).tolist(), [])
     return Facts(
-        documents, visibility, edges, principals, grants, members, facts.default_visibility
+        documents=documents.names,
+        visibility=visibility,
+        edges=edges,
+        principals=named,
+        members=Pairs(kept[members.first], kept[members.second]),
+        default_visibility=facts.default_visibility,
+        labels=labels,
+        search_keys=search_keys,
+        **{table: Pairs(pairs.first, kept[pairs.second]) for table, pairs in rules.items()},
     )
 
 
 def _edit_names(names: Names, dropped: list[int], added: list[str]) -> tuple[Names, Numbers]:
     """The new table, and each old number's new one or -1."""
+    if not dropped and not added:
+        return names, np.arange(len(names), dtype=np.int32)
     additions = Names.of(added)
     places = np.array([names.rank(additions[i]) for i in range(len(additions))], np.int64)
     lengths, added_lengths = np.diff(names.offsets), np.diff(additions.offsets)
@@ -107,19 +95,30 @@ def _edit_names(names: Names, dropped: list[int], added: list[str]) -> tuple[Nam
     return Names(offsets, text[np.repeat(kept, lengths)]), moved.astype(np.int32)
 
 
+def _edit_values(
+    stored: NDArray[Any], missing: int, documents: _Renumbering, edits: dict[str, int]
+) -> NDArray[Any]:
+    """`stored` has a value for each old document, or is empty."""
+    values = np.full(len(documents.names), missing, stored.dtype)
+    if len(stored):
+        stays = documents.moved >= 0
+        values[documents.moved[stays]] = stored[stays]
+    values[[documents.number(name) for name in edits]] = list(edits.values())
+    return values
+
+
 def _edit_pairs(
-    pairs: Pairs,
-    first_moved: Numbers,
-    second_moved: Numbers,
-    exists: Mapping[tuple[str, str], bool],
-    first_number: Callable[[str], int],
-    second_number: Callable[[str], int],
+    pairs: Pairs, edits: TableEdits, first: _Renumbering, second: _Renumbering
 ) -> Pairs:
-    keys = pair_keys(first_moved[pairs.first], second_moved[pairs.second])
-    # A pair with a -1 in it has a negative key. The rest are still sorted.
-    keys = keys[keys >= 0]
-    edited = np.array([first_number(a) << 32 | second_number(b) for a, b in exists], np.int64)
-    present = np.array(list(exists.values()), np.bool_)
+    ends = first.moved[pairs.first], second.moved[pairs.second]
+    stays = (ends[0] >= 0) & (ends[1] >= 0)
+    for numbers, side, cleared in zip(ends, (first, second), edits.cleared_at, strict=True):
+        if cleared:
+            stays &= ~np.isin(numbers, [side.number(name) for name in cleared])
+    keys = pair_keys(*ends)[stays]
+    # A pair with a -1 in it has a negative key, which matches nothing.
+    edited = np.array([first.number(a) << 32 | second.number(b) for a, b in edits.rows], np.int64)
+    present = np.array([edits.holds(row) for row in edits.rows], np.bool_)
     removed = edited[~present]
     places = np.searchsorted(keys, removed)
     inside = places < len(keys)

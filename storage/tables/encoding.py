@@ -7,7 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from storage.facts import COLUMN_NAMES, GROUP_PREFIX, VISIBILITIES, Facts, Pairs, pair_keys
+from indexes.kernels.pairs import pair_keys
+from storage.facts import COLUMN_NAMES, GROUP_PREFIX, VISIBILITIES, Facts, Pairs
 from storage.tables.numbering import Numbering
 from storage.tables.strings import as_arrow, prefixed, slices
 
