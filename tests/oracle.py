@@ -18,59 +18,157 @@ def change(op, *values):
     return {"op": op, **dict(zip(fields, values, strict=False))}
 
 
+RULES = {
+    "grants": ("grant", "revoke"),
+    "denies": ("deny", "remove_deny"),
+    "restrictions": ("restrict", "remove_restriction"),
+}
+LABELS = ("", "", "cites", "dépend de")
+
+
 class Oracle:
     def __init__(self, changes=(), default="private"):
         self.default = default
-        self.documents = {}
-        self.edges, self.grants, self.members = set(), set(), set()
+        self.documents, self.keys = {}, {}
+        self.labelled, self.members = set(), set()
+        self.grants, self.denies, self.restrictions = set(), set(), set()
         self.apply(changes)
 
+    @property
+    def edges(self):
+        return {(source, target) for source, target, _ in self.labelled}
+
     def apply(self, changes):
-        for op, *values in (c.values() for c in changes):
-            pair = tuple(values)
-            for document in {"add_edge": pair, "grant": pair[:1]}.get(op, ()):
-                self.documents.setdefault(document, self.default)
-            if op == "set_document":
-                self.documents[pair[0]] = pair[1]
-            elif op == "delete_document":
-                self.documents.pop(pair[0], None)
-                self.edges = {edge for edge in self.edges if pair[0] not in edge}
-                self.grants = {grant for grant in self.grants if grant[0] != pair[0]}
+        for c in changes:
+            op = c["op"]
+            if op.endswith(("_edge", "_edges")):
+                self._edit_edges(op, c)
+            elif op == "set_members":
+                self.members = {row for row in self.members if row[0] != c["group"]}
+                self.members |= {(c["group"], member) for member in c["members"]}
+            elif op.endswith("_member"):
+                edit = self.members.add if op == "add_member" else self.members.discard
+                edit((c["group"], c["member"]))
             else:
-                rows = (
-                    self.edges if "edge" in op else self.members if "member" in op else self.grants
-                )
-                (rows.discard if op.startswith("re") else rows.add)(pair)
+                self._edit_document(op, c["document"], c)
 
-    def principals(self, user):
+    def _create(self, *documents):
+        for document in documents:
+            self.documents.setdefault(document, self.default)
+
+    def _edit_edges(self, op, c):
+        label = c.get("label", "")
+        if op == "add_edge":
+            self._create(c["source"], c["target"])
+            self.labelled.add((c["source"], c["target"], label))
+        elif op == "remove_edge":
+            self.labelled = {
+                row
+                for row in self.labelled
+                if row != (c["source"], c["target"], c.get("label", row[2]))
+            }
+        else:
+            side, node = (0, c["source"]) if "source" in c else (1, c["target"])
+            others = c["sources" if side else "targets"]
+            self._create(node, *others)
+            self.labelled = {row for row in self.labelled if (row[side], row[2]) != (node, label)}
+            self.labelled |= {(o, node, label) if side else (node, o, label) for o in others}
+
+    def _edit_document(self, op, document, c):
+        if op == "delete_document":
+            self.documents.pop(document, None)
+            self.keys.pop(document, None)
+            self.labelled = {row for row in self.labelled if document not in row[:2]}
+        elif not op.startswith(("revoke", "remove")):
+            self._create(document)
+        if op == "set_document":
+            self.documents[document] = c["visibility"]
+        elif op == "set_search_key":
+            self.keys.pop(document, None)
+            self.keys |= {} if c["search_key"] is None else {document: c["search_key"]}
+        for table, (adding, removing) in RULES.items():
+            rows = getattr(self, table)
+            if op == "delete_document" or table in c:
+                rows -= {row for row in rows if row[0] == document}
+                rows |= {(document, principal) for principal in c.get(table, ())}
+            elif op in (adding, removing):
+                (rows.add if op == adding else rows.discard)((document, c["principal"]))
+
+    def principals(self, user, groups=()):
         joins = [(member, f"group:{group}") for group, member in self.members]
-        return set(distances_from(joins, [f"user:{user}"]))
+        return set(distances_from(joins, [f"user:{user}", *(f"group:{g}" for g in groups)]))
 
-    def roots(self, user):
-        principals = self.principals(user)
+    def naming(self, table, user, groups=()):
+        principals = self.principals(user, groups)
+        return {document for document, holder in getattr(self, table) if holder in principals}
+
+    def barred(self, user, groups=()):
+        restricted = {document for document, _ in self.restrictions}
+        unlisted = restricted - self.naming("restrictions", user, groups)
+        return unlisted | self.naming("denies", user, groups)
+
+    def roots(self, user, groups=()):
+        return self._starts(user, groups) - self.barred(user, groups)
+
+    def _starts(self, user, groups):
         public = {d for d, visibility in self.documents.items() if visibility == "public"}
-        return public | {document for document, holder in self.grants if holder in principals}
+        return public | self.naming("grants", user, groups)
 
-    def visible(self, user):
-        passing = [edge for edge in self.edges if self.documents[edge[1]] == "protected"]
-        return set(distances_from(passing, self.roots(user)))
+    def passing(self):
+        plain = [(source, target) for source, target, label in self.labelled if not label]
+        return [edge for edge in plain if self.documents[edge[1]] == "protected"]
+
+    def visible(self, user, groups=()):
+        barred = self.barred(user, groups)
+        passing = [edge for edge in self.passing() if edge[1] not in barred]
+        return set(distances_from(passing, self.roots(user, groups)))
 
     def users(self):
-        return sorted({p[5:] for _, p in self.grants | self.members if p.startswith("user:")})
+        rows = self.grants | self.members | self.denies | self.restrictions
+        return sorted({p[5:] for _, p in rows if p.startswith("user:")})
 
-    def distances(self, start, user=None, backward=False):
-        allowed = set(self.documents) if user is None else self.visible(user)
-        edges = [edge[:: -1 if backward else 1] for edge in self.edges if allowed.issuperset(edge)]
+    def audience(self, documents):
+        """For each: whether everyone sees it, whether strangers do, and the users to be listed."""
+        seen_by, public = {user: self.visible(user) for user in self.users()}, self.visible("?")
+        for document in documents:
+            users = [user for user, visible in seen_by.items() if document in visible]
+            everyone = document in public and len(users) == len(seen_by)
+            yield everyone, document in public, [] if everyone else users
+
+    def describe(self, document):
+        rules = {t: sorted(p for d, p in getattr(self, t) if d == document) for t in RULES}
+        return {
+            "visibility": self.documents[document],
+            "search_key": self.keys.get(document),
+        } | rules
+
+    def distances(self, start, user=None, backward=False, groups=(), labels=None):
+        allowed = set(self.documents) if user is None else self.visible(user, groups)
+        pairs = {row[:2] for row in self.labelled if labels is None or row[2] in labels}
+        edges = [edge[:: -1 if backward else 1] for edge in pairs if allowed.issuperset(edge)]
         return distances_from(edges, {start} & allowed)
 
-    def explains(self, user, document, via, path):
+    def explains(self, user, document, via, path, groups=()):
         if via == ["everyone"]:
             rooted = self.documents[path[0]] == "public"
         else:
-            joined = all((b[6:], a) in self.members for a, b in itertools.pairwise(via))
+            members = self.members | {(group, f"user:{user}") for group in groups}
+            joined = all((b[6:], a) in members for a, b in itertools.pairwise(via))
             rooted = via[0] == f"user:{user}" and joined and (path[0], via[-1]) in self.grants
-        protected = all(self.documents[d] == "protected" for d in path[1:])
-        return rooted and protected and self.links(path) and path[-1] == document
+        linked = set(self.passing()).issuperset(itertools.pairwise(path))
+        return (
+            rooted and linked and path[-1] == document and not self.barred(user, groups) & set(path)
+        )
+
+    def obstacles(self, user, unseen, groups=()):
+        """Every right answer to why a document is not seen."""
+        passing, denied = self.passing(), self.naming("denies", user, groups)
+        before = distances_from([edge[::-1] for edge in passing], [unseen])
+        on_a_way = set(distances_from(passing, self._starts(user, groups))) & set(before)
+        return [
+            {"document": document, "rule": "deny" if document in denied else "restriction"}
+            for document in on_a_way & self.barred(user, groups)
+        ] or [None]
 
     def links(self, path):
         return self.edges.issuperset(itertools.pairwise(path))
@@ -141,3 +239,61 @@ def random_change(oracle, rng):
             change("remove_member", *row(oracle.members, group, principal)),
         ]
     )
+
+
+def random_rule(oracle, rng):
+    """Any operation. Bars go mostly where they matter: on roots, and on what links widely."""
+    known = sorted(oracle.documents) or ["b/new0"]
+    roots = sorted(oracle._starts(rng.choice([*oracle.users(), "?"]), ()))
+    sources = sorted(source for source, _, _ in oracle.labelled)
+    document = rng.choice(rng.choice([known, sources, sources, roots, ["b/new1"]]) or known)
+    some = [random_principal(rng).replace("u5", "newcomer") for _ in range(rng.randrange(4))]
+    table, label = rng.choice(["denies", "restrictions"]), {"label": rng.choice(LABELS)}
+    ruled = rng.choice(sorted(getattr(oracle, table)) or [(document, "user:u0")])
+    edge = rng.choice(sorted(oracle.labelled) or [(document, document, "")])
+    key = rng.choice([None, *({0, 2**32 - 1, *rng.sample(range(99), 3)} - {*oracle.keys.values()})])
+    others = [rng.choice(known), *rng.choice([[], [edge[1]], ["b/new2"]])][: rng.randrange(4)]
+    lists = {name: some[rng.randrange(3) :] for name in RULES if rng.random() < 0.5}
+    return rng.choice(
+        [
+            *[change(RULES[table][0], document, random_principal(rng))] * 4,
+            change(RULES[table][1], *ruled),
+            {"op": "set_access", "document": rng.choice([document, ruled[0]]), **lists},
+            {"op": "set_members", "group": f"g{rng.randrange(5)}", "members": some},
+            {"op": "set_edges", "source": edge[0], "targets": others, **label},
+            {"op": "set_edges", "target": edge[1], "sources": others},
+            {"op": "set_search_key", "document": document, "search_key": key},
+            change("add_edge", *rng.choice([edge[:2], (document, edge[1])])) | label,
+            change("remove_edge", *edge[:2]) | rng.choice([label, {"label": edge[2]}]),
+            *[random_change(oracle, rng)] * 4,
+        ]
+    )
+
+
+def random_rules(oracle, rng, count, draw=random_rule):
+    """Applies them too, since each is aimed at what the last one left."""
+    changes = []
+    for _ in range(count):
+        changes.append(draw(oracle, rng))
+        oracle.apply(changes[-1:])
+    return changes
+
+
+def random_shape(shape, seed, size):
+    """Folder trees, flat lists or citations, where the grants of nested groups carry the weight."""
+    rng, names = random.Random(seed), [f"{'ab'[n % 2]}/{n}" for n in range(size)]
+    private = {"drive": 0.05, "flat": 1, "cited": 0.1}[shape]
+    kinds = [VISIBILITIES[rng.random() > private] for _ in names]
+    changes = [change("set_document", *row) for row in zip(names, kinds, strict=True)]
+    for n in range(1, size):
+        if shape == "drive":
+            changes.append(change("add_edge", names[rng.randrange(min(n, size // 5))], names[n]))
+        for _ in range(3 * (shape == "cited")):
+            changes.append(change("add_edge", names[n], names[n - 1 - int(n * rng.random() ** 4)]))
+        if kinds[n] == "private" or rng.random() < 0.05:
+            changes += [change("grant", names[n], random_principal(rng)) for _ in range(2)]
+        if rng.random() < 0.02 * (seed % 2):
+            changes.append(change("add_edge", *rng.sample(names[max(n - 4, 0) : n + 1], 2)))
+    changes += [change("add_member", f"g{rng.randrange(g)}", f"group:g{g}") for g in range(1, 4)]
+    changes += [change("add_member", f"g{rng.randrange(4)}", f"user:u{u}") for u in range(5)]
+    return Oracle(changes)

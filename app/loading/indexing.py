@@ -1,51 +1,84 @@
 """Builds every index of a snapshot from its facts, and maps them back."""
 
-import hashlib
-from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import indexes
+import numpy as np
+
+from app.loading.index_file import IndexFile, IndexWriter, Part
 from app.loading.progress import Progress
 from app.settings import IndexSettings
 from indexes import Graph, HopIndex, ReachIndex
-from indexes.kernels.arrays import Longs, pair_keys
+from indexes.kernels.arrays import Longs
 from indexes.kernels.lookup import build_slots
-from indexes.kernels.packing import pack, unpack
 from indexes.live.hub import Hub, build_hub
+from indexes.live.labels import EdgeLabels, LabelMasks, build_label_masks
 from indexes.live.live_graph import LiveGraph
 from indexes.visibility.access import Access
-from indexes.visibility.permissions import Permissions, build_permissions
+from indexes.visibility.bars import Bars, Rules, RuleTable, build_rule_table
+from indexes.visibility.permissions import PermissionFacts, Permissions, build_permissions
+from indexes.visibility.search_keys import KeyTable, SearchKeys, build_key_table
 from indexes.visibility.seeds import SeedOptions
-from storage.errors import DamagedError, OutdatedError
-from storage.facts import PROTECTED, PUBLIC, Facts
+from storage.facts import GROUP_PREFIX, NO_PAIRS, PLAIN, PROTECTED, PUBLIC, Facts
 from storage.journal.entries import Position
-from storage.snapshots.array_file import map_arrays, write_arrays
+from storage.names import Names
 
 INDEX_STAGES = 6
 
 
 class Indexes(NamedTuple):
     links: LiveGraph
+    labels: EdgeLabels
     access: Access
+    search_keys: SearchKeys
     document_slots: Longs
     principal_slots: Longs
     descriptions: dict[str, dict[str, Any]]
 
 
-@cache
-def _layout() -> str:
-    """Any edit to the code that builds or reads the indexes outdates those that it stored."""
-    sources = [*sorted(Path(indexes.__file__).parent.rglob("*.py")), Path(__file__)]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
-
-
 def write_indexes(
-    path: Path, facts: Facts, position: Position, settings: IndexSettings, progress: Progress
+    path: Path,
+    facts: Facts,
+    position: Position,
+    settings: IndexSettings,
+    progress: Progress,
+    previous: Path | None = None,
 ) -> None:
-    budget = settings.memory_budget
+    """What the `previous` file built from the same facts and settings is copied from it."""
+    writer, chosen = IndexWriter(previous), settings.model_dump()
+    seeding = {name: value for name, value in chosen.items() if name.startswith("seed_")}
+    linking = {name: value for name, value in chosen.items() if name not in seeding}
+    inputs: object = (len(facts.documents), facts.edges, linking)
+    writer.add("links", inputs, lambda: _link_indexes(facts, settings, progress))
+    rules = _permission_facts(facts)
+    inputs = (rules, seeding, settings.memory_budget)
+    writer.add("access", inputs, lambda: _access_indexes(rules, settings, progress))
+    with progress.stage("Writing the indexes"):
+        graph, positions = (
+            writer.tables(Graph, "graph"),
+            writer.tables(Permissions, "permissions").positions,
+        )
+        inputs = (len(facts.documents), list(facts.labels), list(facts.labels.values()))
+        writer.add("labels", inputs, lambda: _labels(graph, facts))
+        writer.add(
+            "documents", _table(facts.documents), lambda: _slots("document", facts.documents)
+        )
+        writer.add(
+            "principals", _table(facts.principals), lambda: _slots("principal", facts.principals)
+        )
+        small = {
+            "denies": build_rule_table(facts.denies, positions),
+            "restrictions": build_rule_table(facts.restrictions, positions),
+            "search_keys": build_key_table(facts.search_keys, positions),
+        }
+        writer.add("rules", None, lambda: Part(small, {}))
+        label_counts = {label: len(pairs.first) for label, pairs in facts.labels.items()}
+        writer.write(path, position, {"settings": chosen, "labels": label_counts})
+
+
+def _link_indexes(facts: Facts, settings: IndexSettings, progress: Progress) -> Part:
     with progress.stage("Linking the graph"):
-        graph = Graph.from_keys(pair_keys(*facts.edges), len(facts.documents))
+        graph = Graph.from_keys(facts.edges.keys(), len(facts.documents))
     with progress.stage("Building the reach index"):
         reach = ReachIndex.build(
             graph,
@@ -54,7 +87,7 @@ def write_indexes(
             epsilon=settings.epsilon,
             levels=settings.backbone_levels,
             hub_degree=settings.hub_degree,
-            memory_budget=budget,
+            memory_budget=settings.memory_budget,
         )
         hub = build_hub(graph, reach.component)
     with progress.stage("Building the k-hop index"):
@@ -63,9 +96,31 @@ def write_indexes(
             settings.hop_method,
             k=settings.hop_k,
             h=settings.hop_h,
-            memory_budget=budget,
+            memory_budget=settings.memory_budget,
             reach=reach,
         )
+    return Part(
+        {"graph": graph, "reach": reach.tables, "hub": hub, "khop": hops.tables},
+        {"reach": reach.description, "khop": hops.description},
+    )
+
+
+def _permission_facts(facts: Facts) -> PermissionFacts:
+    restricted = np.zeros(len(facts.documents), np.bool_)
+    restricted[facts.restrictions.first] = True
+    return PermissionFacts(
+        links=facts.edges_by_label.get(PLAIN, NO_PAIRS),
+        protected=facts.visibility == PROTECTED,
+        public=facts.visibility == PUBLIC,
+        restricted=restricted,
+        grants=facts.grants,
+        members=facts.members,
+        principal_count=len(facts.principals),
+        group_count=len(facts.principals.starting_with(GROUP_PREFIX.encode())),
+    )
+
+
+def _access_indexes(facts: PermissionFacts, settings: IndexSettings, progress: Progress) -> Part:
     with progress.stage("Choosing seeds"):
         seeds = SeedOptions(
             settings.seed_method,
@@ -74,68 +129,48 @@ def write_indexes(
             settings.seed_outliers,
             settings.seed_capture,
         )
-        permissions, visible = build_permissions(
-            graph,
-            facts.visibility == PROTECTED,
-            facts.visibility == PUBLIC,
-            len(facts.principals),
-            facts.grants,
-            facts.members,
-            seeds,
-        )
+        permissions, visible = build_permissions(facts, seeds, settings.memory_budget)
     with progress.stage("Building the permission index"):
-        check = ReachIndex.build(permissions.graph, memory_budget=budget)
-        check_hub = build_hub(permissions.graph, check.component)
-    with progress.stage("Writing the indexes"):
-        parts = {
-            "graph": graph,
-            "reach": reach.tables,
-            "hub": hub,
-            "khop": hops.tables,
-            "permissions": permissions,
-            "check": check.tables,
-            "check_hub": check_hub,
-            "document_slots": build_slots(facts.documents.offsets, facts.documents.text),
-            "principal_slots": build_slots(facts.principals.offsets, facts.principals.text),
-        }
-        details = {
-            "layout": _layout(),
-            "position": list(position),
-            "settings": settings.model_dump(),
-            "descriptions": {
-                "reach": reach.description,
-                "khop": hops.description,
-                "visible": visible,
-                "check": check.description,
-            },
-        }
-        arrays = {key: array for name in parts for key, array in pack(parts[name], name).items()}
-        write_arrays(path, details, arrays)
+        check = ReachIndex.build(permissions.graph, memory_budget=settings.memory_budget)
+        hub = build_hub(permissions.graph, check.component)
+    return Part(
+        {"permissions": permissions, "check": check.tables, "check_hub": hub},
+        {"visible": visible, "check": check.description},
+    )
+
+
+def _labels(graph: Graph, facts: Facts) -> Part:
+    return Part({"labels": build_label_masks(graph, facts.labels)}, {})
+
+
+def _table(names: Names) -> tuple[object, ...]:
+    return names.offsets, names.text
+
+
+def _slots(kind: str, names: Names) -> Part:
+    return Part({f"{kind}_slots": build_slots(names.offsets, names.text)}, {})
 
 
 def stored_details(path: Path) -> dict[str, Any]:
     """The settings and descriptions that a file's header holds, or nothing if it is unreadable."""
-    try:
-        return map_arrays(path, verify=False, preload=False)[0]
-    except DamagedError:
-        return {}
+    return IndexFile.details_of(path)
 
 
 def open_indexes(path: Path, position: Position, verify: bool) -> Indexes:
-    details, arrays = map_arrays(path, verify, preload=True)
-    if details.get("position") != list(position):
-        raise DamagedError(f"{path} belongs to another snapshot")
-    if details.get("layout") != _layout():
-        raise OutdatedError(f"{path} was built by another release")
-    described = details["descriptions"]
-    graph, permissions = unpack(Graph, arrays, "graph"), unpack(Permissions, arrays, "permissions")
+    file = IndexFile.open(path, position, verify)
+    arrays, described = file.arrays, file.details["descriptions"]
+    graph, permissions = file.tables(Graph, "graph"), file.tables(Permissions, "permissions")
     reach = ReachIndex.restore(arrays, "reach", described["reach"])
     hops = HopIndex.restore(graph, reach, arrays, "khop", described["khop"])
+    budget = file.details["settings"]["memory_budget"]
     check = ReachIndex.restore(arrays, "check", described["check"])
-    checks = LiveGraph.unchanged(permissions.graph, check, None, unpack(Hub, arrays, "check_hub"))
+    checks = LiveGraph.unchanged(permissions.graph, check, None, file.tables(Hub, "check_hub"), 0)
+    bars = Bars(*(Rules.unchanged(file.tables(RuleTable, name)) for name in Bars._fields))
     return Indexes(
-        LiveGraph.unchanged(graph, reach, hops, unpack(Hub, arrays, "hub")),
-        Access.unchanged(permissions, checks),
+        LiveGraph.unchanged(graph, reach, hops, file.tables(Hub, "hub"), budget),
+        EdgeLabels.unchanged(graph, file.tables(LabelMasks, "labels"), file.details["labels"]),
+        Access(permissions, checks, bars, permissions.positions.ranges.first_new),
+        SearchKeys(file.tables(KeyTable, "search_keys"), {}),
         arrays["document_slots"],
         arrays["principal_slots"],
         described,

@@ -104,6 +104,14 @@ class Catalog:
         start = self.stored.rank(window.after.encode() + b"\0") if window.after else 0
         return among, max(start, among.start)
 
+    def starting_with(self, prefix: str) -> Ints:
+        """The numbers of all IDs with a prefix, in no order."""
+        among = self.stored.starting_with(prefix.encode())
+        names = enumerate(self.new_names[: self.count - len(self.stored)], len(self.stored))
+        new = np.array([number for number, name in names if name.startswith(prefix)], np.int32)
+        numbers = np.concatenate((np.arange(among.start, among.stop, dtype=np.int32), new))
+        return numbers[~np.isin(numbers, self._deleted)] if self.deleted else numbers
+
     def page(self, numbers: Ints, window: Window) -> Page:
         """Of some distinct numbers in any order."""
         among, start = self.bounds(window)

@@ -1,53 +1,22 @@
 """Applies journal entries on top of a snapshot, giving a view for each new revision."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from app.loading.indexing import open_indexes
 from app.queries.catalog import Catalog
+from app.queries.edits import EdgeEdits, LabelEdits
 from app.queries.view import View
 from indexes.graph import BACKWARD, FORWARD
-from indexes.kernels.arrays import Flags, Longs
 from indexes.kernels.lookup import find_one
-from indexes.live.live_graph import LiveGraph
-from storage.facts import GROUP_PREFIX, PRIVATE, PROTECTED, PUBLIC, VISIBILITIES
-from storage.journal.entries import Change, Entry
+from indexes.live.labels import ONLY_PLAIN, Labels
+from storage.facts import GROUP_PREFIX, PLAIN, PRIVATE, PROTECTED, PUBLIC, VISIBILITIES
+from storage.journal.changes import RULE_TABLE, RULES, Change, created_by
+from storage.journal.entries import Entry
 from storage.snapshots.data_directory import DataDirectory, Manifest
 
-
-class _Edges:
-    """Edits to one graph, gathered so that the graph is patched once for many entries."""
-
-    def __init__(self, graph: LiveGraph) -> None:
-        self._graph = graph
-        self._present: dict[int, bool] = {}
-        self._added: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
-
-    def set(self, source: int, target: int, present: bool) -> None:
-        self._present[source << 32 | target] = present
-        if present:
-            self._added[FORWARD, source].append(target)
-            self._added[BACKWARD, target].append(source)
-
-    def parents(self, node: int) -> list[int]:
-        candidates = self._ever_linked(BACKWARD, node)
-        return [other for other in candidates if self._present.get(other << 32 | node, True)]
-
-    def isolate(self, node: int) -> None:
-        for other in self._ever_linked(FORWARD, node):
-            self.set(node, other, False)
-        for other in self._ever_linked(BACKWARD, node):
-            self.set(other, node, False)
-
-    def edits(self) -> tuple[Longs, Flags]:
-        present = self._present
-        return np.fromiter(present, np.int64), np.fromiter(present.values(), np.bool_)
-
-    def _ever_linked(self, side: int, node: int) -> list[int]:
-        return self._graph.neighbours(side, node).tolist() + self._added.get((side, node), [])
+_NO_LABELS: Labels = frozenset()
+_MEMBER_OPS = ("add_member", "remove_member", "clear_members")
 
 
 class Editor:
@@ -57,9 +26,9 @@ class Editor:
         facts = directory.facts(manifest, verify=False)
         indexes = open_indexes(directory.indexes_path(manifest.snapshot), manifest.position, False)
         self._stored_visibility, self._default = facts.visibility, facts.default_visibility
+        self._positions = indexes.access.positions
         self._visibility: dict[int, int] = {}
         self._deleted: set[int] = set()
-        self._links, self._grants = _Edges(indexes.links), _Edges(indexes.access.live)
         self.view = View(
             manifest,
             manifest.position,
@@ -67,62 +36,129 @@ class Editor:
             Catalog.of(facts.documents, indexes.document_slots),
             Catalog.of(facts.principals, indexes.principal_slots),
             indexes.links,
+            indexes.labels,
             indexes.access,
+            indexes.search_keys,
+            facts.visibility,
+            {},
         )
+        self._begin()
 
     def apply(self, entries: Sequence[Entry]) -> View:
-        view = self.view
-        if not entries:
-            return view
-        for entry in entries:
-            for change in entry.changes:
-                self._apply(change)
-        documents, principals = _grown(view.documents), _grown(view.principals)
-        if self._deleted != documents.deleted:
-            documents = replace(documents, deleted=frozenset(self._deleted))
-        links, access = view.links, view.access
-        keys, present = self._links.edits()
-        if len(keys):
-            links = links.edited(keys, present)
-        keys, present = self._grants.edits()
-        most_new = max(len(documents.new_names), len(principals.new_names))
-        if len(keys) or access.first_new + 2 * most_new > access.node_count:
-            access = access.edited(keys, present, most_new)
-        self._links, self._grants = _Edges(links), _Edges(access.live)
-        position = entries[-1].position
-        self.view = View(
-            view.manifest, position, view.descriptions, documents, principals, links, access
-        )
+        if entries:
+            for entry in entries:
+                for change in entry.changes:
+                    self._apply(change)
+            self.view = replace(self._edited(self.view), position=entries[-1].position)
+            self._begin()
         return self.view
 
+    def _begin(self) -> None:
+        view, bars = self.view, self.view.access.bars
+        self._links, self._labels = EdgeEdits(view.links.current), LabelEdits(view.labels)
+        # The permission graph holds the grants, and the members and the links that pass access on.
+        self._access = EdgeEdits(view.access.live.current)
+        self._rules = {
+            "grants": self._access,
+            "denies": EdgeEdits(bars.denies.naming),
+            "restrictions": EdgeEdits(bars.restrictions.naming),
+        }
+        self._keys: dict[int, int | None] = {}
+        self._documents_changed = False
+
+    def _edited(self, view: View) -> View:
+        documents, principals = _grown(view.documents), _grown(view.principals)
+        visibility, keys = view.changed_visibility, view.search_keys
+        if self._documents_changed:
+            visibility = dict(self._visibility)
+            if self._deleted != documents.deleted:
+                documents = replace(documents, deleted=frozenset(self._deleted))
+        if self._keys:
+            keys = replace(keys, changed={**keys.changed, **self._keys})
+        access = view.access.edited(
+            self._access.edits(),
+            self._rules["denies"].edits(),
+            self._rules["restrictions"].edits(),
+            max(len(documents.new_names), len(principals.new_names)),
+        )
+        return replace(
+            view,
+            documents=documents,
+            principals=principals,
+            links=view.links.edited(*self._links.edits()),
+            labels=self._labels.edited(),
+            access=access,
+            search_keys=keys,
+            changed_visibility=visibility,
+        )
+
     def _apply(self, change: Change) -> None:
-        op, first, second = change
-        adding = op in ("add_edge", "grant", "add_member", "set_document")
-        place = self.view.access.document_position
-        if op in ("add_member", "remove_member"):
-            group = self._principal(GROUP_PREFIX + first, adding)
-            member = self._principal(second, adding)
-            if min(group, member) >= 0:
-                self._grants.set(member, group, adding)
-        elif (document := self._document(first, adding)) < 0:
+        op, first, second, label = change
+        creating = bool(created_by(change))
+        if op in _MEMBER_OPS:
+            self._edit_members(change)
+        elif (document := self._document(first, creating)) < 0:
             return
-        elif op in ("add_edge", "remove_edge"):
-            if (target := self._document(second, adding)) >= 0:
-                self._links.set(document, target, adding)
-                if self._visibility_of(target) == PROTECTED:
-                    self._grants.set(place(document), place(target), adding)
-        elif op in ("grant", "revoke"):
-            if (principal := self._principal(second, adding)) >= 0:
-                self._grants.set(principal, place(document), adding)
+        elif op in RULE_TABLE:
+            self._edit_rule(op, self._positions.of_document(document), second)
+        elif op in ("add_edge", "remove_edge", "remove_label"):
+            if (target := self._document(second, creating)) >= 0:
+                self._edit_link(op, document, target, label)
+        elif op in ("clear_targets", "clear_sources"):
+            for link in self._links.at(FORWARD if op == "clear_targets" else BACKWARD, document):
+                self._edit_link("remove_label", *link, label)
         elif op == "set_document":
             self._set_visibility(document, VISIBILITIES.index(second))
+        elif op == "set_search_key":
+            self._keys[self._positions.of_document(document)] = int(second) if second else None
         elif op == "delete_document":
-            self._links.isolate(document)
-            self._grants.isolate(place(document))
-            self._visibility[document] = PRIVATE
-            self._deleted.add(document)
-        else:
+            self._delete(document)
+        elif op != "create_document":
             raise ValueError(f"unknown operation {op!r}")
+
+    def _edit_members(self, change: Change) -> None:
+        adding = change.op == "add_member"
+        if (group := self._principal(GROUP_PREFIX + change.first, adding)) < 0:
+            return
+        if change.op == "clear_members":
+            self._access.clear(BACKWARD, group)
+        elif (member := self._principal(change.second, adding)) >= 0:
+            self._access.set(member, group, adding)
+
+    def _edit_rule(self, op: str, document: int, principal: str) -> None:
+        operations, rules = RULES[RULE_TABLE[op]], self._rules[RULE_TABLE[op]]
+        if op == operations.clear:
+            for holder, _ in rules.at(BACKWARD, document):
+                if self._positions.is_named_principal(holder):
+                    rules.set(holder, document, False)
+        elif (holder := self._principal(principal, op == operations.add)) >= 0:
+            rules.set(holder, document, op == operations.add)
+
+    def _edit_link(self, op: str, source: int, target: int, label: str) -> None:
+        if op == "remove_edge":
+            labels = _NO_LABELS
+        elif label == PLAIN and self._labels.all_plain:
+            labels = ONLY_PLAIN if op == "add_edge" else _NO_LABELS
+        else:
+            old = self._labels.of(source, target) if self._links.has(source, target) else _NO_LABELS
+            labels = old | {label} if op == "add_edge" else old - {label}
+        self._links.set(source, target, bool(labels))
+        self._labels.set(source, target, labels)
+        if self._visibility_of(target) == PROTECTED:
+            place = self._positions.of_document
+            self._access.set(place(source), place(target), PLAIN in labels)
+
+    def _delete(self, document: int) -> None:
+        position = self._positions.of_document(document)
+        for side in FORWARD, BACKWARD:
+            for link in self._links.at(side, document):
+                self._edit_link("remove_edge", *link, PLAIN)
+        for rules in self._rules.values():
+            rules.clear(BACKWARD, position)
+        if self._keys.get(position, self.view.search_keys.of(position)) is not None:
+            self._keys[position] = None
+        self._set_visibility(document, PRIVATE)
+        self._deleted.add(document)
 
     def _visibility_of(self, document: int) -> int:
         if document in self._visibility:
@@ -131,15 +167,14 @@ class Editor:
         return int(self._stored_visibility[document]) if is_stored else PRIVATE
 
     def _set_visibility(self, document: int, new: int) -> None:
-        old, access = self._visibility_of(document), self.view.access
-        self._visibility[document] = new
-        target = access.document_position(document)
+        old, place = self._visibility_of(document), self._positions.of_document
+        self._visibility[document], self._documents_changed = new, True
         if (old == PUBLIC) != (new == PUBLIC):
-            self._grants.set(access.tables.everyone, target, new == PUBLIC)
+            self._access.set(self._positions.ranges.everyone, place(document), new == PUBLIC)
         if (old == PROTECTED) != (new == PROTECTED):
-            parents = np.array(self._links.parents(document), np.int64)
-            for source in access.document_positions(parents).tolist():
-                self._grants.set(source, target, new == PROTECTED)
+            for source, _ in self._links.at(BACKWARD, document):
+                if PLAIN in self._labels.of(source, document):
+                    self._access.set(place(source), place(document), new == PROTECTED)
 
     def _document(self, name: str, create: bool) -> int:
         number = _number(self.view.documents, name)
@@ -158,7 +193,7 @@ class Editor:
         number = _number(self.view.principals, name)
         if number < 0 and create:
             number = _append(self.view.principals, name)
-        return self.view.access.principal_position(number) if number >= 0 else -1
+        return self._positions.of_principal(number) if number >= 0 else -1
 
 
 def _number(catalog: Catalog, name: str) -> int:

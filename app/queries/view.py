@@ -1,20 +1,39 @@
 """Everything that a request can ask, by ID, at one revision. A view never changes."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from app.queries.catalog import NO_PAGE, Catalog, PackedIds, Page, Window
-from indexes.kernels.arrays import Flags, count_bits, frozen
-from indexes.kernels.scratch import Scratch
+from indexes.graph import BACKWARD
+from indexes.kernels.arrays import Bytes, Flags, Ints, count_bits, frozen, have_bits
+from indexes.kernels.bit_sets import bits_of
+from indexes.kernels.scratch import Scratch, charge
+from indexes.live.labels import EdgeLabels
 from indexes.live.live_graph import LiveGraph
+from indexes.live.patch import PatchedGraph
 from indexes.live.sight import EVERYTHING, Sight, sees_each
-from indexes.visibility.access import NOBODY, Access
-from storage.facts import USER_PREFIX
+from indexes.visibility.access import STRANGER, Access, Identity
+from indexes.visibility.explaining import obstacle_to, way_to
+from indexes.visibility.listing import new_documents, stored_documents
+from indexes.visibility.search_keys import Keys, SearchKeys
+from indexes.visibility.viewers import viewers_among
+from storage.facts import GROUP_PREFIX, USER_PREFIX, VISIBILITIES
 from storage.journal.entries import Position
 from storage.snapshots.data_directory import Manifest
+
+
+class Vouched(NamedTuple):
+    """A user, with the bare names of further groups that the caller vouches for."""
+
+    name: str
+    groups: tuple[str, ...]
+
+
+User = str | Vouched
 
 
 class UnknownNodeError(Exception):
@@ -27,6 +46,12 @@ class VisiblePage(NamedTuple):
     search: dict[str, int]
 
 
+class Audience(NamedTuple):
+    everyone: bool
+    strangers: bool
+    users: Page  # empty if everyone sees it
+
+
 @dataclass(frozen=True)
 class View:
     manifest: Manifest
@@ -35,7 +60,11 @@ class View:
     documents: Catalog
     principals: Catalog
     links: LiveGraph
+    labels: EdgeLabels
     access: Access
+    search_keys: SearchKeys
+    stored_visibility: Bytes
+    changed_visibility: Mapping[int, int]
 
     @cached_property
     def revision(self) -> int:
@@ -54,19 +83,21 @@ class View:
     def document_count(self) -> int:
         return self.documents.count - len(self.documents.deleted)
 
-    def reaches(self, source: str, target: str, k: int, user: str | None, scratch: Scratch) -> bool:
+    def reaches(
+        self, source: str, target: str, k: int, user: User | None, scratch: Scratch
+    ) -> bool:
         if user is None:
-            return self.links.reaches(self._known(source), self._known(target), k, scratch)
+            return self.links.reaches(self.known(source), self.known(target), k, scratch)
         answers, _ = self.reach_each(PackedIds.of((source, target)), k, user, scratch)
         return bool(answers[0])
 
     def reach_each(
-        self, pairs: PackedIds, k: int, user: str | None, scratch: Scratch
+        self, pairs: PackedIds, k: int, user: User | None, scratch: Scratch
     ) -> tuple[Flags, Flags | None]:
         """The answers, and which pairs name an unknown node if any do and may say so."""
         sources, targets = self.documents.numbers(pairs).reshape(-1, 2).T.copy()
         if user is not None:
-            sight = self._sight(user, scratch)
+            sight = self.sight(user, scratch)
             return self.links.answer_within(sight, sources, targets, k, scratch), None
         unknown = (sources | targets) < 0
         if not unknown.any():
@@ -76,90 +107,178 @@ class View:
         return answers, unknown
 
     def path(
-        self, source: str, target: str, user: str | None, scratch: Scratch
+        self, source: str, target: str, user: User | None, scratch: Scratch
     ) -> list[str] | None:
-        find = self._known if user is None else self.documents.number
-        nodes = self.links.path(self._sight(user, scratch), find(source), find(target), scratch)
+        find = self.known if user is None else self.documents.number
+        nodes = self.links.path(self.sight(user, scratch), find(source), find(target), scratch)
         return self.documents.names(nodes) or None
 
     def related(
-        self, side: int, node: str, k: int, user: str | None, window: Window, scratch: Scratch
+        self, side: int, node: str, k: int, user: User | None, window: Window, scratch: Scratch
     ) -> Page:
-        start = self._known(node) if user is None else self.documents.number(node)
-        sight = self._sight(user, scratch)
+        start = self.known(node) if user is None else self.documents.number(node)
+        sight = self.sight(user, scratch)
         if not sees_each(sight, frozen(np.array([start], np.int32)))[0]:
             return NO_PAGE
         return self.documents.page(self.links.within(sight, side, start, k, scratch), window)
 
     def visible(
-        self, user: str, max_rounds: int | None, window: Window, scratch: Scratch
+        self, user: User, max_rounds: int | None, window: Window, scratch: Scratch
     ) -> VisiblePage:
-        access = self.access
+        access, identity = self.access, self._identity(user)
         if max_rounds is None:
-            found = access.visible(self._user(user), scratch)
+            found = access.visible(identity, scratch)
         else:
-            found = access.visible_within(self._user(user), max_rounds, scratch)
-        new = access.new_documents(found.sight)
+            found = access.visible_within(identity, max_rounds, scratch)
+        new = new_documents(found.sight, self.documents.count)
         among, start = self.documents.bounds(window)
         stored = count_bits(found.sight.bits) - len(new)
-        total, following = access.stored_documents(
-            found.sight, stored, among, start, window.limit + 1
+        total, following = stored_documents(
+            access.positions, found.sight, stored, among, start, window.limit + 1
         )
         search = {
-            "roots": found.roots,
+            "roots": count_bits(found.roots),
             "seeds": self.descriptions["visible"]["seeds"],
-            "seeds_certified": access.certified_seeds(found.sight),
+            "seeds_certified": access.certified_seeds(found),
             "rounds": found.rounds,
         }
         page = self.documents.merged_page(total, following, new, window)
         return VisiblePage(page, found.complete, search)
 
-    def allows(self, user: str, document: str, scratch: Scratch) -> bool:
-        number = self.documents.number(document)
-        return number >= 0 and self.access.allows(self._user(user), number, scratch)
+    def visible_keys(self, user: User, prefix: str, scratch: Scratch) -> tuple[Keys, int]:
+        """The sorted search keys of what the user sees, and how many seen documents have none."""
+        charge(scratch, self.access.node_count // 8)
+        seen = self.access.visible(self._identity(user), scratch).sight.bits
+        if prefix:
+            wanted = self.access.positions.of_documents(self.documents.starting_with(prefix))
+            seen = frozen(bits_of(wanted[have_bits(seen, wanted)], len(seen)))
+        keys = self.search_keys.among(seen)
+        return keys, count_bits(seen) - len(keys)
 
-    def allows_each(self, user: str, documents: PackedIds, scratch: Scratch) -> Flags:
+    def allows(self, user: User, document: str, scratch: Scratch) -> bool:
+        position = self._position(document)
+        return position >= 0 and self.access.allows(self._identity(user), position, scratch)
+
+    def allows_each(self, user: User, documents: PackedIds, scratch: Scratch) -> Flags:
         numbers = self.documents.numbers(documents)
         allowed = numbers >= 0
-        allowed[allowed.copy()] = self.access.allows_each(
-            self._user(user), numbers[allowed], scratch
-        )
+        positions = self.access.positions.of_documents(numbers[allowed])
+        allowed[allowed.copy()] = self.access.allows_each(self._identity(user), positions, scratch)
         return allowed
 
-    def reason(self, user: str, document: str, scratch: Scratch) -> dict[str, list[str]] | None:
-        if not self.allows(user, document, scratch):
-            return None
-        via, path = self.access.reason(self._user(user), self.documents.number(document), scratch)
-        return {
-            "via": self.principals.names(via) or ["everyone"],
-            "path": self.documents.names(path),
-        }
+    def explain(self, user: User, document: str, scratch: Scratch) -> dict[str, Any]:
+        """`allowed`, with a `reason` if it is, or an `obstacle` if there is one."""
+        access, identity, position = self.access, self._identity(user), self._position(document)
+        if position < 0:
+            return {"allowed": False}
+        if not access.allows(identity, position, scratch):
+            if (obstacle := obstacle_to(access, identity, position, scratch)) is None:
+                return {"allowed": False}
+            (barred,) = self.documents_at(np.array([obstacle.document], np.int32))
+            return {"allowed": False, "obstacle": {"document": barred, "rule": obstacle.rule}}
+        way = way_to(access, identity, position, scratch)
+        via = self.principals.names(access.positions.principals_among(way))
+        if via and via[0].startswith(GROUP_PREFIX):
+            via.insert(0, USER_PREFIX + _vouched(user)[0])
+        path = self.documents_at(way)
+        return {"allowed": True, "reason": {"via": via or ["everyone"], "path": path}}
+
+    def reason(self, user: User, document: str, scratch: Scratch) -> Any:
+        return self.explain(user, document, scratch).get("reason")
 
     def viewers(self, document: str, window: Window, scratch: Scratch) -> Page | None:
-        """None if everyone sees it."""
-        number = self.documents.number(document)
-        if number < 0:
-            return NO_PAGE
-        if self.access.allows(NOBODY, number, scratch):
-            return None
-        holders = self.access.holders(number, scratch)
-        return _bare_names(self.principals.page(holders, _of_users(window)))
+        audience = self.audience(document, window, scratch)
+        return None if audience.everyone else audience.users
+
+    def audience(self, document: str, window: Window, scratch: Scratch) -> Audience:
+        access, position = self.access, self._position(document)
+        if position < 0:
+            return Audience(False, False, NO_PAGE)
+        strangers = access.allows(STRANGER, position, scratch)
+        # Only a deny can keep a user from what a stranger sees.
+        if strangers and not access.bars.denies.naming.edge_count:
+            return Audience(True, True, NO_PAGE)
+        charge(scratch, self.principals.count // 8)
+        viewers = viewers_among(access, self._user_positions, position, scratch)
+        if strangers and len(viewers) == len(self._user_positions):
+            return Audience(True, True, NO_PAGE)
+        page = self.principals.page(access.positions.principals_among(viewers), _of_users(window))
+        return Audience(False, strangers, _bare_names(page))
 
     def users(self, window: Window) -> Page:
-        return _bare_names(self.principals.whole_page(_of_users(window)))
+        return _bare_names(self._named_principals.whole_page(_of_users(window)))
 
-    def _known(self, node: str) -> int:
+    def describe(self, document: str) -> dict[str, Any]:
+        """Its own facts."""
+        number, access = self.known(document), self.access
+        position = access.positions.of_document(number)
+
+        def named(graph: PatchedGraph) -> list[str]:
+            holders = access.positions.principals_among(graph.neighbours(BACKWARD, position))
+            return sorted(self.principals.names(holders))
+
+        visibility = self.changed_visibility.get(number)
+        return {
+            "visibility": VISIBILITIES[
+                self.stored_visibility[number] if visibility is None else visibility
+            ],
+            "search_key": self.search_keys.of(position),
+            "grants": named(access.live.current),
+            "denies": named(access.bars.denies.naming),
+            "restrictions": named(access.bars.restrictions.naming),
+        }
+
+    def members(self, group: str, window: Window) -> Page:
+        number, positions = self.principals.number(GROUP_PREFIX + group), self.access.positions
+        if number < 0:
+            return NO_PAGE
+        members = self.access.live.current.neighbours(BACKWARD, positions.of_principal(number))
+        return self.principals.page(positions.principals_among(members), window)
+
+    def documents_at(self, positions: Ints) -> list[str]:
+        """The IDs of those that are documents."""
+        numbers = self.access.positions.documents_at(positions)
+        return self.documents.names(numbers[numbers >= 0])
+
+    def known(self, node: str) -> int:
         number = self.documents.number(node)
         if number < 0:
             raise UnknownNodeError(node)
         return number
 
-    def _user(self, user: str) -> int:
-        number = self.principals.number(USER_PREFIX + user)
-        return NOBODY if number < 0 else self.access.principal_position(number)
+    def sight(self, user: User | None, scratch: Scratch) -> Sight:
+        if user is None:
+            return EVERYTHING
+        return self.access.visible(self._identity(user), scratch).sight
 
-    def _sight(self, user: str | None, scratch: Scratch) -> Sight:
-        return EVERYTHING if user is None else self.access.visible(self._user(user), scratch).sight
+    def _position(self, document: str) -> int:
+        number = self.documents.number(document)
+        return self.access.positions.of_document(number) if number >= 0 else -1
+
+    def _identity(self, user: User) -> Identity:
+        """A name that no fact holds can have no grant and no bar, so it is left out."""
+        name, groups = _vouched(user)
+        principals = [USER_PREFIX + name, *(GROUP_PREFIX + group for group in groups)]
+        numbers = dict.fromkeys(map(self.principals.number, principals))
+        return tuple(self.access.positions.of_principal(n) for n in numbers if n >= 0)
+
+    @cached_property
+    def _named_principals(self) -> Catalog:
+        """Exact for users. A group with members but no rule is left out too."""
+        idle = self.access.holding_nothing()
+        return replace(
+            self.principals, deleted=frozenset(idle[idle < self.principals.count].tolist())
+        )
+
+    @cached_property
+    def _user_positions(self) -> Ints:
+        return self.access.positions.of_principals(
+            self._named_principals.starting_with(USER_PREFIX)
+        )
+
+
+def _vouched(user: User) -> tuple[str, tuple[str, ...]]:
+    return (user, ()) if isinstance(user, str) else user
 
 
 def _of_users(window: Window) -> Window:

@@ -8,7 +8,7 @@ to one graph cost four traversals in total, and older readers merely doubt more 
 import numpy as np
 
 from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, size_of
-from indexes.kernels.arrays import LOW_HALF, Bits, Bytes, Ints, Longs, has_bit, word_count
+from indexes.kernels.arrays import LOW_HALF, Bits, Bytes, Flags, Ints, Longs, has_bit, word_count
 from indexes.kernels.compiling import kernel, lean_kernel, step
 from indexes.kernels.scratch import NO, UNDECIDED, YES
 from indexes.live.hub import Hub
@@ -51,15 +51,30 @@ def _is_marked(marked: Bits, node_count: int, node: int) -> bool:
     return node >= node_count or has_bit(marked, node)
 
 
+@step
+def _is_in_doubt(doubts: Bits, node_count: int, answer: int, source: int, target: int) -> bool:
+    return _is_marked(doubts[answer, BACKWARD], node_count, source) and _is_marked(
+        doubts[answer, FORWARD], node_count, target
+    )
+
+
 @lean_kernel
 def retract_doubtful(
     doubts: Bits, node_count: int, sources: Ints, targets: Ints, answers: Bytes
 ) -> None:
     for pair in range(len(sources)):
         answer = answers[pair]
-        if (
-            answer != UNDECIDED
-            and _is_marked(doubts[answer, BACKWARD], node_count, sources[pair])
-            and _is_marked(doubts[answer, FORWARD], node_count, targets[pair])
+        if answer != UNDECIDED and _is_in_doubt(
+            doubts, node_count, answer, sources[pair], targets[pair]
         ):
             answers[pair] = UNDECIDED
+
+
+@kernel
+def doubts_both(doubts: Bits, node_count: int, sources: Ints, targets: Ints) -> Flags:
+    """Which pairs have both a yes and a no in doubt."""
+    both = np.ones(len(sources), np.bool_)
+    for answer in NO, YES:
+        for pair in range(len(sources)):
+            both[pair] &= _is_in_doubt(doubts, node_count, answer, sources[pair], targets[pair])
+    return both

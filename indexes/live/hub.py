@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from indexes.graph import BACKWARD, FORWARD, Graph
-from indexes.kernels.arrays import Bits, Ints, clear_words, frozen, to_bits, wide
+from indexes.kernels.arrays import Bits, Ints, clear_words, frozen, has_bit, to_bits, wide
 from indexes.kernels.compiling import lean_kernel, step
 from indexes.kernels.scratch import Scratch, spend
 from indexes.live.patch import Patch, follow, is_removed, stored_degree, visit
 from indexes.walks import FAR, breadth_first
 
 _LONGEST_PATH = 512
-_DETOURS = 64
+DETOURS = 64
 
 
 class Hub(NamedTuple):
@@ -38,9 +38,16 @@ def build_hub(graph: Graph, component: Ints) -> Hub:
 
 
 @step
-def _path_is_whole(patch: Patch, hub: Hub, side: int, node: int, scratch: Scratch) -> bool:
+def path_is_whole(
+    patch: Patch, hub: Hub, avoided: Bits, side: int, node: int, scratch: Scratch
+) -> bool:
+    """Whether the stored path between `node` and the hub has all its edges and no avoided node."""
     nearer = hub.nearer[1 - side]
+    if node >= len(nearer):
+        return False
     for _ in range(_LONGEST_PATH):
+        if len(avoided) and has_bit(avoided, node):
+            return False
         following = wide(nearer[node])
         if following == node:
             return True
@@ -52,15 +59,20 @@ def _path_is_whole(patch: Patch, hub: Hub, side: int, node: int, scratch: Scratc
 
 @lean_kernel
 def joins_hub(
-    graph: Graph, patch: Patch, hub: Hub, side: int, start: int, scratch: Scratch
+    graph: Graph, patch: Patch, hub: Hub, avoided: Bits, side: int, start: int, scratch: Scratch
 ) -> bool:
-    """True only if `start` still reaches the hub on `side`. False proves nothing."""
+    """True only if `start` still reaches the hub on `side`, by no avoided node.
+
+    False proves nothing. `avoided` may be empty.
+    """
     seen, queue = scratch.seen[side], scratch.queue[side]
     head, tail, joined = 0, visit(start, seen, queue, 0), False
-    while head < min(tail, _DETOURS) and not joined:
+    while head < min(tail, DETOURS) and not joined:
         node = wide(queue[head])
         head += 1
-        joined = node < hub.nearer.shape[1] and _path_is_whole(patch, hub, side, node, scratch)
+        if len(avoided) and has_bit(avoided, node):
+            continue
+        joined = path_is_whole(patch, hub, avoided, side, node, scratch)
         if not joined and stored_degree(graph, side, node) <= _LONGEST_PATH:
             tail = follow(graph, patch, side, node, seen, queue, tail)
     clear_words(seen, queue, 0, tail)

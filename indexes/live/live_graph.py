@@ -1,10 +1,12 @@
 """An indexed graph together with the changes since. Every answer is exact.
 
-A pair goes only as far down this list as it must: the index, if no change can have affected it;
-the hub's stored paths; a short search; the index again, to see whether the added edges could
-bridge the pair at all; a full search.
+A pair goes only as far down this list as it must: the index, if no change can have affected it; the
+beacons; the hub's stored paths; a short search; the index again, to see whether the added edges
+could bridge the pair at all; a full search.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,15 +15,28 @@ from indexes.graph import BACKWARD, FORWARD, Graph
 from indexes.hops.index import HopIndex
 from indexes.kernels.arrays import LOW_HALF, Bits, Bytes, Flags, Ints, Longs, Numbers, frozen
 from indexes.kernels.scratch import NO, UNDECIDED, UNLIMITED, Scratch, TooMuchWorkError, charge
-from indexes.live.doubt import no_doubts, retract_doubtful, spread_doubt
+from indexes.live.beacons import Beacons
+from indexes.live.doubt import doubts_both, no_doubts, retract_doubtful, spread_doubt
 from indexes.live.hub import Hub
-from indexes.live.patch import Patch, current_neighbours, edit_patch
+from indexes.live.patch import Patch, PatchedGraph, edit_patch
 from indexes.live.search import settle_pairs, shortest_path, walk
 from indexes.live.sight import EVERYTHING, Sight, sees_each
 from indexes.reach.index import ReachIndex
 
 _SHORT_SEARCH = 1000
 _MOST_BRIDGES = 16
+_FEW_PAIRS = 16
+
+
+@contextmanager
+def at_most(scratch: Scratch, work: int) -> Iterator[None]:
+    """A small allowance for an attempt that may fail, which is not charged to the whole."""
+    whole = int(scratch.allowance[0])
+    scratch.allowance[0] = min(whole, work)
+    try:
+        yield
+    finally:
+        scratch.allowance[0] = whole
 
 
 @dataclass(frozen=True)
@@ -34,25 +49,32 @@ class LiveGraph:
     hub: Hub
     patch: Patch
     doubts: Bits
+    beacons: Beacons
 
     @classmethod
     def unchanged(
-        cls, graph: Graph, reach: ReachIndex, hops: HopIndex | None, hub: Hub
+        cls, graph: Graph, reach: ReachIndex, hops: HopIndex | None, hub: Hub, budget: int
     ) -> "LiveGraph":
-        return cls(graph, reach, hops, hub, Patch.empty(graph), no_doubts(graph))
+        patch = Patch.empty(graph)
+        return cls(
+            graph, reach, hops, hub, patch, no_doubts(graph), Beacons(graph, hub, patch, budget)
+        )
 
     def edited(self, keys: Longs, present: Flags) -> "LiveGraph":
         """With each of some distinct edges present or absent. One thread edits at a time."""
+        if not len(keys):
+            return self
         patch, removed, added = edit_patch(self.graph, self.patch, keys, present)
         spread_doubt(self.graph, self.hub, self.doubts, removed, added)
         return replace(self, patch=patch)
 
     @property
-    def edge_count(self) -> int:
-        return self.graph.edge_count + self.patch.added.shape[1] - self.patch.removed.shape[1]
+    def current(self) -> PatchedGraph:
+        return PatchedGraph(self.graph, self.patch)
 
-    def neighbours(self, side: int, node: int) -> Longs:
-        return current_neighbours(self.graph, self.patch, side, node)
+    @property
+    def edge_count(self) -> int:
+        return self.current.edge_count
 
     def reaches(self, source: int, target: int, k: int, scratch: Scratch) -> bool:
         """One pair. `k` is UNLIMITED for plain reachability."""
@@ -66,17 +88,25 @@ class LiveGraph:
 
     def answer(self, sources: Ints, targets: Ints, k: int, scratch: Scratch) -> Flags:
         sources, targets = frozen(sources), frozen(targets)
-        answers = self.answer_cheaply(sources, targets, k, scratch)
-        if self.patch.size or scratch.allowance[0] < 0:
-            self._finish(sources, targets, k, answers, EVERYTHING, scratch)
+        answers = self.trusted_answers(sources, targets, k, scratch)
+        charge(scratch)
+        if self.patch.size:
+            self._settle_doubts(sources, targets, k, answers, scratch)
         return answers.view(np.bool_)
 
-    def answer_cheaply(self, sources: Ints, targets: Ints, k: int, scratch: Scratch) -> Bytes:
-        """Leaves UNDECIDED the pairs that would need a long search."""
-        answers = self._as_stored(sources, targets, k, scratch)
-        if self.patch.size:
-            retract_doubtful(self.doubts, self.reach.node_count, sources, targets, answers)
-            self._settle(sources, targets, k, _SHORT_SEARCH, answers, EVERYTHING, scratch)
+    def trusted_answers(self, sources: Ints, targets: Ints, k: int, scratch: Scratch) -> Bytes:
+        """The index's, where no change can have overturned them. The rest are UNDECIDED."""
+        sources, targets = frozen(sources), frozen(targets)
+        if not self.patch.size:
+            return self._as_stored(sources, targets, k, scratch)
+        # An index that has to search is not asked where neither of its answers would count.
+        if self.reach.scratch_size or k != UNLIMITED:
+            answers = np.full(len(sources), UNDECIDED, np.uint8)
+            asked = ~doubts_both(self.doubts, self.reach.node_count, sources, targets)
+            answers[asked] = self._as_stored(sources[asked], targets[asked], k, scratch)
+        else:
+            answers = self._as_stored(sources, targets, k, scratch)
+        retract_doubtful(self.doubts, self.reach.node_count, sources, targets, answers)
         return answers
 
     def answer_within(
@@ -86,9 +116,11 @@ class LiveGraph:
         sources, targets = frozen(sources), frozen(targets)
         answers = np.zeros(len(sources), np.uint8)
         asked = sees_each(sight, sources) & sees_each(sight, targets)
-        anywhere = self.answer_cheaply(frozen(sources[asked]), frozen(targets[asked]), k, scratch)
+        anywhere = self.trusted_answers(sources[asked], targets[asked], k, scratch)
         answers[asked] = np.where(anywhere == NO, NO, UNDECIDED)
-        self._finish(sources, targets, k, answers, sight, scratch)
+        self.beacons.judge(self.patch, sources, targets, False, answers, scratch)
+        if self._search(sources, targets, k, UNLIMITED, answers, sight, scratch)[0]:
+            raise TooMuchWorkError
         return answers.view(np.bool_)
 
     def path(self, sight: Sight, source: int, target: int, scratch: Scratch) -> Ints:
@@ -131,7 +163,7 @@ class LiveGraph:
             answers[stored] = self._ask_index(first, second, k, scratch)
         return answers
 
-    def _settle(
+    def _search(
         self,
         sources: Ints,
         targets: Ints,
@@ -140,24 +172,51 @@ class LiveGraph:
         answers: Bytes,
         sight: Sight,
         scratch: Scratch,
-    ) -> int:
+    ) -> tuple[int, int]:
         return settle_pairs(
             self.graph, self.patch, self.hub, sight, sources, targets, k, patience, answers, scratch
         )
 
-    def _finish(
-        self, sources: Ints, targets: Ints, k: int, answers: Bytes, sight: Sight, scratch: Scratch
+    def _settle_doubts(
+        self, sources: Ints, targets: Ints, k: int, answers: Bytes, scratch: Scratch
     ) -> None:
-        pending = np.flatnonzero(answers == UNDECIDED)
-        if not len(pending):
+        if UNDECIDED not in answers:
             return
-        if sight is EVERYTHING:
-            for pair in pending.tolist():
-                charge(scratch)
+        # For a few pairs, a short search costs less than bringing the beacons up to date.
+        if len(sources) > _FEW_PAIRS:
+            self.beacons.judge(self.patch, sources, targets, k == UNLIMITED, answers, scratch)
+        if not self._search_and_light(sources, targets, k, _SHORT_SEARCH, answers, scratch):
+            return
+        self.beacons.judge(self.patch, sources, targets, k == UNLIMITED, answers, scratch)
+        if not self.reach.scratch_size or self.patch.added.shape[1] <= _MOST_BRIDGES:
+            for pair in np.flatnonzero(answers == UNDECIDED).tolist():
                 if not self._may_be_bridged(int(sources[pair]), int(targets[pair]), scratch):
                     answers[pair] = NO
-        if self._settle(sources, targets, k, UNLIMITED, answers, sight, scratch):
-            raise TooMuchWorkError
+        self._search_and_light(sources, targets, k, UNLIMITED, answers, scratch)
+
+    def _search_and_light(
+        self, sources: Ints, targets: Ints, k: int, patience: int, answers: Bytes, scratch: Scratch
+    ) -> int:
+        """Returns how many pairs needed more patience."""
+        pending, remaining, size = np.flatnonzero(answers == UNDECIDED), 0, 1
+        while len(pending):
+            # While a beacon may yet be lit, the pairs go in growing parts, so it helps the rest.
+            price = self.beacons.price if k == UNLIMITED else None
+            size = len(pending) if price is None else size
+            part, pending, size = pending[:size], pending[size:], 8 * size
+            found, before = answers[part], int(scratch.allowance[0])
+            ends = frozen(sources[part]), frozen(targets[part])
+            left, waypoint = self._search(*ends, k, patience, found, EVERYTHING, scratch)
+            charge(scratch)
+            answers[part], remaining = found, remaining + left
+            if price is None:
+                continue
+            self.beacons.searched += before - int(scratch.allowance[0])
+            if self.beacons.searched >= price and self.beacons.would_help(patience == UNLIMITED):
+                self.beacons.light(self.patch, waypoint, scratch)
+                self.beacons.judge(self.patch, sources, targets, True, answers, scratch)
+                pending, size = pending[answers[pending] == UNDECIDED], 1
+        return remaining
 
     def _may_be_bridged(self, source: int, target: int, scratch: Scratch) -> bool:
         """False only if no path exists even with every removed edge put back."""

@@ -15,6 +15,7 @@ from indexes.kernels.arrays import (
     Flags,
     Ints,
     Longs,
+    Numbers,
     frozen,
     has_bit,
     lower_bound,
@@ -38,6 +39,40 @@ class Patch(NamedTuple):
     @property
     def size(self) -> int:
         return self.removed.shape[1] + self.added.shape[1]
+
+
+class PatchedGraph(NamedTuple):
+    """A graph as it is now."""
+
+    graph: Graph
+    patch: Patch
+
+    @classmethod
+    def unchanged(cls, graph: Graph) -> "PatchedGraph":
+        return cls(graph, Patch.empty(graph))
+
+    def edited(self, keys: Longs, present: Flags) -> "PatchedGraph":
+        return PatchedGraph(self.graph, edit_patch(self.graph, self.patch, keys, present)[0])
+
+    @property
+    def edge_count(self) -> int:
+        return self.graph.edge_count + self.patch.added.shape[1] - self.patch.removed.shape[1]
+
+    def has(self, source: int, target: int) -> bool:
+        return _has_edge(self.graph, self.patch, source, target)
+
+    def out_degrees(self, nodes: Longs) -> Longs:
+        def listed(keys: Longs) -> Longs:
+            return np.searchsorted(keys, (nodes + 1) << 32) - np.searchsorted(keys, nodes << 32)
+
+        offsets, last = self.graph.offsets[FORWARD], self.graph.node_count
+        stored = offsets[np.minimum(nodes + 1, last)] - offsets[np.minimum(nodes, last)]
+        return stored + listed(self.patch.added[FORWARD]) - listed(self.patch.removed[FORWARD])
+
+    def neighbours(self, side: int, node: int) -> Ints:
+        if not self.graph.edge_count and not self.patch.size:
+            return self.graph.neighbours[side]
+        return current_neighbours(self.graph, self.patch, side, node)
 
 
 def edit_patch(
@@ -84,19 +119,28 @@ def _find_and_touch(graph: Graph, patch: Patch, keys: Longs) -> Flags:
             set_bit(patch.touched[BACKWARD], target)
         if source < size_of(graph):
             set_bit(patch.touched[FORWARD], source)
-            others = adjacent(graph, FORWARD, source)
-            place = lower_bound(others, 0, len(others), target)
-            stored[index] = place < len(others) and others[place] == target
+            stored[index] = _holds(adjacent(graph, FORWARD, source), target)
     return stored
+
+
+@step
+def _holds(values: Numbers, wanted: int) -> bool:
+    place = lower_bound(values, 0, len(values), wanted)
+    return place < len(values) and values[place] == wanted
+
+
+@lean_kernel
+def _has_edge(graph: Graph, patch: Patch, source: int, target: int) -> bool:
+    if source < size_of(graph) and _holds(adjacent(graph, FORWARD, source), target):
+        return not is_removed(patch, FORWARD, source, target)
+    return _holds(patch.added[FORWARD], source << 32 | target)
 
 
 @step
 def is_removed(patch: Patch, side: int, node: int, other: int) -> bool:
     if not has_bit(patch.touched[side], node):
         return False
-    keys, key = patch.removed[side], wide(node) << 32 | other
-    place = lower_bound(keys, 0, len(keys), key)
-    return place < len(keys) and keys[place] == key
+    return _holds(patch.removed[side], wide(node) << 32 | other)
 
 
 @step
@@ -145,13 +189,39 @@ def _follow_patched(
     return tail
 
 
-def current_neighbours(graph: Graph, patch: Patch, side: int, node: int) -> Longs:
-    def listed(keys: Longs) -> Longs:
-        start, stop = np.searchsorted(keys[side], (node << 32, (node + 1) << 32))
-        return keys[side, start:stop] & LOW_HALF
+@step
+def keys_from(keys: Longs, node: int) -> tuple[int, int]:
+    """The stretch of one side's removed or added edges that starts at a node."""
+    start = lower_bound(keys, 0, len(keys), wide(node) << 32)
+    return start, lower_bound(keys, start, len(keys), (wide(node) + 1) << 32)
 
-    if node >= graph.node_count:
-        return listed(patch.added)
-    stored = graph.neighbours[side, graph.offsets[side, node] : graph.offsets[side, node + 1]]
-    kept = np.delete(stored, np.searchsorted(stored, listed(patch.removed)))
-    return np.concatenate((kept, listed(patch.added)))
+
+@lean_kernel
+def list_neighbours(graph: Graph, patch: Patch, side: int, node: int, into: Ints) -> int:
+    """Put a node's current neighbours at the front of `into`, and return their count."""
+    count = 0
+    if node < size_of(graph):
+        if not has_bit(patch.touched[side], node):
+            for other in adjacent(graph, side, node):
+                into[count] = other
+                count += 1
+            return count
+        place, stop = keys_from(patch.removed[side], node)
+        for other in adjacent(graph, side, node):
+            if place < stop and patch.removed[side, place] & LOW_HALF == other:
+                place += 1
+            else:
+                into[count] = other
+                count += 1
+    start, stop = keys_from(patch.added[side], node)
+    for place in range(start, stop):
+        into[count] = patch.added[side, place] & LOW_HALF
+        count += 1
+    return count
+
+
+@kernel
+def current_neighbours(graph: Graph, patch: Patch, side: int, node: int) -> Ints:
+    start, stop = keys_from(patch.added[side], node)
+    room = np.empty(stored_degree(graph, side, node) + stop - start, np.int32)
+    return room[: list_neighbours(graph, patch, side, node, room)]

@@ -90,27 +90,34 @@ def settle_pairs(
     patience: int,
     answers: Bytes,
     scratch: Scratch,
-) -> int:
-    """Search the UNDECIDED pairs, each for at most `patience` edges. Returns how many remain."""
+) -> tuple[int, int]:
+    """Search the UNDECIDED pairs, each for at most `patience` edges.
+
+    Returns how many remain, and a node on the way of the costliest one.
+    """
     no_parents = np.empty((2, 0), np.int32)
     hub_can_prove = k == UNLIMITED and hub.nearer.shape[1] > 0 and not len(sight.bits)
-    remaining = 0
+    remaining, most_work, waypoint = 0, -1, -1
     for pair in range(len(sources)):
         if answers[pair] != UNDECIDED:
             continue
-        source, target = wide(sources[pair]), wide(targets[pair])
+        source, target, before = wide(sources[pair]), wide(targets[pair]), scratch.allowance[0]
         proven = hub_can_prove
         for side in range(2):
             proven = proven and joins_hub(
-                graph, patch, hub, side, target if side else source, scratch
+                graph, patch, hub, sight.bits, side, target if side else source, scratch
             )
         if proven:
             answers[pair] = YES
-        else:
-            answer, _ = _meet(graph, patch, sight, source, target, k, patience, no_parents, scratch)
-            answers[pair] = answer
-            remaining += answer == UNDECIDED
-    return remaining
+            continue
+        answer, meeting = _meet(
+            graph, patch, sight, source, target, k, patience, no_parents, scratch
+        )
+        answers[pair] = answer
+        remaining += answer == UNDECIDED
+        if before - scratch.allowance[0] > most_work:
+            most_work, waypoint = before - scratch.allowance[0], meeting if meeting >= 0 else target
+    return remaining, waypoint
 
 
 @kernel

@@ -16,9 +16,15 @@ class Sight(NamedTuple):
     bits: Bits  # empty where there is no user, and everything may be seen
     position: Ints  # of each stored document
     first_new: int
+    stride: int = 2  # between the positions of documents created since
 
 
 EVERYTHING = Sight(frozen(np.zeros(0, np.int64)), frozen(np.zeros(0, np.int32)), 0)
+
+
+def only(nodes: Bits) -> Sight:
+    """For a graph whose node numbers are themselves the bits."""
+    return Sight(frozen(nodes), EVERYTHING.position, 0, 1)
 
 
 @step
@@ -28,7 +34,7 @@ def sees(sight: Sight, document: int) -> bool:
     stored = len(sight.position)
     if document < stored:
         return has_bit(sight.bits, sight.position[document])
-    return has_bit(sight.bits, sight.first_new + 2 * (document - stored))
+    return has_bit(sight.bits, sight.first_new + sight.stride * (document - stored))
 
 
 @kernel

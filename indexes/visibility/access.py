@@ -1,4 +1,8 @@
-"""Who sees what, at one revision: the permission graph, its indexes and the changes since."""
+"""Who sees what, at one revision: the permission graph, its indexes, bars and changes.
+
+Everything here is by position. An *identity* is the principals that a request names: a known user,
+the groups that the caller vouches for, or nothing at all for a stranger.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,197 +10,249 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.graph import BACKWARD, FORWARD
+from indexes.graph import FORWARD
 from indexes.kernels.arrays import (
     Bits,
     Flags,
     Ints,
-    Longs,
     count_bits,
     frozen,
     have_bits,
     list_bits,
-    no_bits,
     to_bits,
     word_count,
 )
-from indexes.kernels.scratch import UNDECIDED, UNLIMITED, YES, Scratch, charge
-from indexes.live.live_graph import LiveGraph
-from indexes.live.sight import EVERYTHING, Sight, first_seen
+from indexes.kernels.bit_sets import resized
+from indexes.kernels.scratch import NO, UNDECIDED, UNLIMITED, YES, Scratch, charge
+from indexes.live.live_graph import LiveGraph, at_most
+from indexes.live.sight import Sight
+from indexes.visibility.bars import Bars, Edits
 from indexes.visibility.bounded import bounded_search
-from indexes.visibility.gather import gather, void_certificates
+from indexes.visibility.gather import Terrain, Walk, gather, mark_cuts
+from indexes.visibility.group_covers import BEYOND, ROOTS
+from indexes.visibility.holdings import add_linked, complete_roots, held_principals
+from indexes.visibility.packed_sets import unite
 from indexes.visibility.permissions import Permissions
-from indexes.visibility.roots import granted_documents
+from indexes.visibility.positions import Positions
+from indexes.visibility.repair import repair
+from indexes.visibility.trace import trace_back
 
-NOBODY = -1  # the position of a user whom no fact names
+Identity = tuple[int, ...]
+STRANGER: Identity = ()
+# Group covers of this share of the documents make what the public roots add cheap to walk anew.
+_WIDE_COVERS = 1 / 16
 
 
 class Visible(NamedTuple):
     sight: Sight
-    complete: bool
-    roots: int
+    roots: Bits
     rounds: int
+    group_seeds: int  # whose covers were taken
+    complete: bool = True
 
 
 @dataclass(frozen=True)
 class Access:
-    """Users and principals are given by position, documents by their own number."""
-
     tables: Permissions
     live: LiveGraph
-    voided: Bits
-    node_count: int
+    bars: Bars
+    node_count: int  # every position is below it
 
-    @classmethod
-    def unchanged(cls, tables: Permissions, live: LiveGraph) -> "Access":
-        voided = np.zeros((2, word_count(tables.graph.node_count)), np.int64)
-        return cls(tables, live, voided, len(tables.document_at))
-
-    def edited(self, keys: Longs, present: Flags, most_new: int) -> "Access":
+    def edited(self, graph: Edits, denies: Edits, restrictions: Edits, most_new: int) -> "Access":
         """`most_new` is the larger of the numbers of new documents and new principals."""
-        live, voided = self.live.edited(keys, present), self.voided
-        if live.patch.removed is not self.live.patch.removed:
-            voided = np.zeros(voided.shape, np.int64)
-            void_certificates(self.tables.covers, live.patch.removed[FORWARD], voided)
-        return Access(self.tables, live, voided, self.first_new + 2 * most_new)
+        count = self.positions.ranges.first_new + 2 * most_new
+        if count == self.node_count and not any(len(e[0]) for e in (graph, denies, restrictions)):
+            return self
+        bars = Bars(
+            self.bars.denies.edited(denies, count),
+            self.bars.restrictions.edited(restrictions, count),
+        )
+        return Access(self.tables, self.live.edited(*graph), bars, count)
 
     @property
-    def first_new(self) -> int:
-        return len(self.tables.document_at)
+    def positions(self) -> Positions:
+        return self.tables.positions
 
-    def document_position(self, document: int) -> int:
-        new = document - len(self.tables.position)
-        return int(self.tables.position[document]) if new < 0 else self.first_new + 2 * new
+    @cached_property
+    def words(self) -> int:
+        return word_count(self.node_count)
 
-    def document_positions(self, documents: Ints | Longs) -> Ints:
-        new = documents - len(self.tables.position)
-        positions = (self.first_new + 2 * new).astype(np.int32)
-        positions[new < 0] = self.tables.position[documents[new < 0]]
-        return positions
+    def starts(self, identity: Identity) -> Identity:
+        return self.positions.ranges.everyone, *identity
 
-    def principal_position(self, principal: int) -> int:
-        new = self.tables.first_principal + principal - self.tables.everyone
-        return self.tables.everyone + new if new < 0 else self.first_new + 2 * new + 1
+    def held(self, identity: Identity, scratch: Scratch) -> Ints:
+        starts = np.array(self.starts(identity), np.int32)
+        live, ranges = self.live, self.positions.ranges
+        return held_principals(live.graph, live.patch, ranges, starts, scratch)
 
-    def documents_at(self, positions: Ints) -> Ints:
-        """Their numbers, or -1 for positions that are not documents."""
-        new = positions - self.first_new
-        documents = np.where(new % 2, -1, len(self.tables.position) + new // 2)
-        documents[new < 0] = self.tables.document_at[positions[new < 0]]
-        return documents
+    def barred(self, held: Ints, scratch: Scratch) -> Bits:
+        return self.bars.against(held, self.words, scratch) if self._has_bars else self._nothing
 
-    def principals_among(self, positions: Ints) -> Ints:
-        """The principals' numbers, in the order given."""
-        found = positions[(self.documents_at(positions) < 0) & (positions != self.tables.everyone)]
-        stored = self.tables.everyone - self.tables.first_principal
-        new = found - self.first_new
-        return np.where(new < 0, found - self.tables.first_principal, stored + new // 2)
+    def allows(self, identity: Identity, document: int, scratch: Scratch) -> bool:
+        if not self._has_bars and not self.live.patch.size:
+            for start in self.starts(identity)[::-1]:
+                if self.live.reaches(start, document, UNLIMITED, scratch):
+                    return True
+            return False
+        return bool(self.allows_each(identity, np.array([document], np.int32), scratch)[0])
 
-    def allows(self, user: int, document: int, scratch: Scratch) -> bool:
-        target = self.document_position(document)
-        return (user != NOBODY and self.live.reaches(user, target, UNLIMITED, scratch)) or (
-            self.live.reaches(self.tables.everyone, target, UNLIMITED, scratch)
-        )
-
-    def allows_each(self, user: int, documents: Ints, scratch: Scratch) -> Flags:
-        targets = frozen(self.document_positions(documents))
-        holders = [self.tables.everyone] + ([] if user == NOBODY else [user])
-        allowed, undecided = np.zeros((2, len(targets)), np.bool_)
+    def allows_each(self, identity: Identity, documents: Ints, scratch: Scratch) -> Flags:
+        """By the index where it can be trusted, then by short searches, then by the whole sight."""
+        documents, live = frozen(documents), self.live
         # Past about the cost of taking the covers, stop asking about documents one by one.
-        allowance = int(scratch.allowance[0])
-        scratch.allowance[0] = min(allowance, 4096 + self.node_count // 256)
-        for holder in holders:
-            sources = frozen(np.full(len(targets), holder, np.int32))
-            answers = self.live.answer_cheaply(sources, targets, UNLIMITED, scratch)
-            allowed |= answers == YES
-            undecided |= answers == UNDECIDED
-        scratch.allowance[0] = allowance
-        if not (undecided & ~allowed).any():
-            return allowed
+        patience = 4096 + self.node_count // 256
+        answers = np.full(len(documents), NO, np.uint8)
+        with at_most(scratch, patience):
+            for start in self.starts(identity):
+                sources = frozen(np.full(len(documents), start, np.int32))
+                found = live.trusted_answers(sources, documents, UNLIMITED, scratch)
+                answers = _EITHER[3 * answers + found]
+        if self._has_bars:
+            # The index knows no bars. Its no stays true, but its yes may lead through one.
+            answers[answers == YES] = UNDECIDED
+        undecided = np.count_nonzero(answers == UNDECIDED)
+        if 0 < undecided < patience // 32:
+            held = self.held(identity, scratch)
+            barred, ranges = self.barred(held, scratch), self.positions.ranges
+            with at_most(scratch, patience):
+                trace_back(
+                    live.graph,
+                    live.patch,
+                    live.hub,
+                    ranges,
+                    held,
+                    barred,
+                    documents,
+                    answers,
+                    scratch,
+                )
+        if undecided and (answers == UNDECIDED).any():
+            return have_bits(self.visible(identity, scratch).sight.bits, documents)
+        return answers == YES
+
+    def visible(self, identity: Identity, scratch: Scratch) -> Visible:
+        charge(scratch, self.node_count // 64)
+        if identity == STRANGER:
+            return self._public(scratch)
+        return self._gather(self.held(identity, scratch), True, scratch)
+
+    def visible_within(self, identity: Identity, max_rounds: int, scratch: Scratch) -> Visible:
         charge(scratch, self.node_count)
-        return have_bits(self.visible(user, scratch).sight.bits, targets)
-
-    def reason(self, user: int, document: int, scratch: Scratch) -> tuple[Ints, Ints]:
-        """The principals and then the documents on a way there. No principals means `everyone`."""
-        target = self.document_position(document)
-        path = self.live.path(EVERYTHING, self.tables.everyone, target, scratch)
-        if not len(path) and user != NOBODY:
-            path = self.live.path(EVERYTHING, user, target, scratch)
-        documents = self.documents_at(path)
-        return self.principals_among(path), documents[documents >= 0]
-
-    def holders(self, document: int, scratch: Scratch) -> Ints:
-        """The principals whose grants lead to a document."""
-        start = self.document_position(document)
-        above = self.live.within(EVERYTHING, BACKWARD, start, UNLIMITED, scratch)
-        return self.principals_among(above)
-
-    def visible(self, user: int, scratch: Scratch) -> Visible:
-        public_roots, public, public_rounds = self._public
-        own = self._granted(user, scratch)
-        seen = public.copy()
-        rounds = self._gather(own, seen, scratch.queue)
-        roots = self._public_root_count + int(np.count_nonzero(~have_bits(public_roots, own)))
-        return Visible(self._sight(seen), True, roots, max(rounds, public_rounds))
-
-    def visible_within(self, user: int, max_rounds: int, scratch: Scratch) -> Visible:
-        roots = frozen(np.union1d(list_bits(self._public[0]), self._granted(user, scratch)))
+        held = self.held(identity, scratch)
+        barred, roots = self.barred(held, scratch), np.zeros(self.words, np.int64)
+        self._complete_roots(held, np.zeros(len(held), np.bool_), roots, scratch)
+        roots = frozen(roots & ~barred)
         level, complete = bounded_search(
-            self.tables.graph,
+            self.live.graph,
             self.live.patch,
             self.tables.covers.seeds,
-            roots,
+            barred,
+            frozen(list_bits(roots)),
             min(max_rounds, self.node_count),
             self.node_count,
         )
         rounds = max(int(level.max()) - 1, 0)
-        return Visible(self._sight(to_bits(level > 0)), complete, len(roots), rounds)
+        return Visible(self._sight(to_bits(level > 0)), roots, rounds, 0, complete)
 
-    def certified_seeds(self, sight: Sight) -> int:
+    def certified_seeds(self, visible: Visible) -> int:
         seeds = self.tables.covers.seeds
-        return count_bits(frozen(seeds & sight.bits[: len(seeds)]))
+        return visible.group_seeds + count_bits(frozen(seeds & visible.sight.bits[: len(seeds)]))
 
-    def stored_documents(
-        self, sight: Sight, total: int, among: range, start: int, limit: int
-    ) -> tuple[int, Ints]:
-        """Of `total` stored documents seen: how many are in a range, and the first from `start`."""
-        stored = len(self.tables.position)
-        scanned = len(among) if len(among) < stored else limit * stored // (total + 1)
-        if 8 * total < scanned:
-            found = self.documents_at(list_bits(sight.bits))
-            found = found[(found >= among.start) & (found < among.stop)]
-            return len(found), np.sort(found[found >= start])[:limit]
-        if len(among) < stored:
-            total = len(first_seen(sight, among.start, among.stop, len(among)))
-        return total, first_seen(sight, start, among.stop, limit)
+    def holding_nothing(self) -> Ints:
+        """The principals that changes have left with no group and no rule of their own."""
+        graphs = self.live.current, self.bars.denies.naming, self.bars.restrictions.naming
+        newcomers = np.arange(self.positions.ranges.first_new + 1, self.node_count, 2)
+        losers = [graph.patch.removed[FORWARD] >> 32 for graph in graphs]
+        nodes = np.unique(np.concatenate((newcomers, *losers)))
+        degrees = sum(graph.out_degrees(nodes) for graph in graphs)
+        return self.positions.principals_among(nodes[degrees == 0].astype(np.int32))
 
-    def new_documents(self, sight: Sight) -> Ints:
-        stored, room = len(self.tables.position), (self.node_count - self.first_new) // 2
-        return first_seen(sight, stored, stored + room, room)
+    def _gather(self, held: Ints, may_share: bool, scratch: Scratch) -> Visible:
+        """What the holder of these principals sees."""
+        groups, ranges, live = self.tables.groups, self.positions.ranges, self.live
+        has_cover = groups.certified(ranges, held)
+        covers = groups.cover_of[held[has_cover] - ranges.first_principal]
+        public = None
+        if may_share and groups.size[covers].sum() <= _WIDE_COVERS * ranges.first_principal:
+            public = self._public(scratch)
+        barred = self.barred(held, scratch)
+
+        # 1. The stored covers of the groups that the user is in now, less what has been cut off.
+        roots = np.zeros(self.words, np.int64)
+        unite(groups.sets, 2 * covers + ROOTS, roots)
+        met = roots.copy()
+        unite(groups.sets, 2 * covers + BEYOND, met)
+        self._complete_roots(held, has_cover, roots, scratch)
+        if len(covers) and (self._has_bars or live.patch.removed.shape[1]):
+            documents = ranges.first_principal
+            repair(live.graph, live.patch, documents, groups.stops, roots, barred, met, scratch)
+            charge(scratch)
+        covered = met & self._not_stops
+        starts = met | roots
+
+        # 2. What a stranger sees, unless this user is denied some of it.
+        rounds = 0
+        if public and not (self._has_bars and (public.sight.bits & barred).any()):
+            covered |= public.sight.bits
+            met |= public.sight.bits
+            rounds = public.rounds
+            if self._has_bars:
+                # A stranger stops at every restricted document, but this user may pass some.
+                gates = list_bits(frozen(self.bars.restricted(self.words) & ~barred))
+                add_linked(
+                    live.graph, live.patch, public.sight.bits, gates, starts, scratch.queue[0]
+                )
+
+        # 3. The walk, from the roots and stops that those leave open.
+        starts &= ~covered
+        skipped = frozen(self._cut | barred) if self._has_bars else self._cut
+        walk = Walk(barred, skipped, met, covered, scratch.queue[0], scratch.queue[1])
+        rounds = max(rounds, gather(self._terrain, walk, list_bits(frozen(starts)), scratch))
+        charge(scratch)
+        if self._has_bars:
+            met &= ~barred
+            roots &= ~barred
+        return Visible(self._sight(met), frozen(roots), rounds, len(covers))
+
+    def _complete_roots(self, held: Ints, has_cover: Flags, roots: Bits, scratch: Scratch) -> None:
+        live, ranges = self.live, self.positions.ranges
+        complete_roots(live.graph, live.patch, ranges, held, has_cover, roots, scratch)
+
+    def _public(self, scratch: Scratch) -> Visible:
+        """Gathered once for each revision."""
+        if not self._gathered_public:
+            self._gathered_public.append(self._gather(self.held(STRANGER, scratch), False, scratch))
+        return self._gathered_public[0]
 
     @cached_property
-    def _public(self) -> tuple[Bits, Bits, int]:
-        """The public roots, all that they lead to, and the rounds it took. Every user needs it."""
-        roots = self.live.neighbours(FORWARD, self.tables.everyone).astype(np.int32)
-        root_bits, seen = no_bits(self.node_count), no_bits(self.node_count)
-        np.bitwise_or.at(root_bits, roots >> 6, np.int64(1) << (roots & 63))
-        rounds = self._gather(frozen(roots), seen, np.empty((2, self.node_count + 2), np.int32))
-        return frozen(root_bits), frozen(seen), rounds
+    def _gathered_public(self) -> list[Visible]:
+        return []
 
     @cached_property
-    def _public_root_count(self) -> int:
-        return count_bits(self._public[0])
+    def _has_bars(self) -> bool:
+        return self.bars.exist
 
-    def _granted(self, user: int, scratch: Scratch) -> Ints:
-        if user == NOBODY:
-            return frozen(np.zeros(0, np.int32))
-        tables = self.tables
-        principals = (tables.first_principal, tables.everyone, self.first_new)
-        return frozen(granted_documents(tables.graph, self.live.patch, user, *principals, scratch))
+    @cached_property
+    def _nothing(self) -> Bits:
+        return frozen(np.zeros(self.words, np.int64))
 
-    def _gather(self, roots: Ints, seen: Bits, queue: Ints) -> int:
-        tables = self.tables
-        return gather(tables.graph, self.live.patch, tables.covers, self.voided, roots, seen, queue)
+    @cached_property
+    def _not_stops(self) -> Bits:
+        return ~resized(self.tables.groups.stops, self.words)
+
+    @cached_property
+    def _cut(self) -> Bits:
+        cut = np.zeros(self.words, np.int64)
+        mark_cuts(self.tables.covers, self.live.patch.removed[FORWARD], cut)
+        return frozen(cut)
+
+    @cached_property
+    def _terrain(self) -> Terrain:
+        return Terrain(self.live.graph, self.live.patch, self.tables.covers)
 
     def _sight(self, bits: Bits) -> Sight:
-        return Sight(frozen(bits), self.tables.position, self.first_new)
+        return Sight(frozen(bits), self.positions.of_stored, self.positions.ranges.first_new)
+
+
+# By 3 * one answer + another: a yes wins, and a no needs both.
+_EITHER = np.array([NO, YES, UNDECIDED, YES, YES, YES, UNDECIDED, YES, UNDECIDED], np.uint8)

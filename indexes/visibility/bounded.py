@@ -15,9 +15,12 @@ from indexes.live.patch import Patch, follow
 
 @kernel
 def bounded_search(
-    graph: Graph, patch: Patch, seeds: Bits, roots: Ints, radius: int, node_count: int
+    graph: Graph, patch: Patch, seeds: Bits, barred: Bits, roots: Ints, radius: int, node_count: int
 ) -> tuple[Ints, bool]:
-    """Each node's hops from its nearest start plus 1, or 0; and whether nothing was left out."""
+    """Each node's hops from its nearest start plus 1, or 0; and whether nothing was left out.
+
+    A barred node is never found, so nothing is found through it. No root is barred.
+    """
     level = np.zeros(node_count, np.int32)
     starts, queue = np.empty(node_count, np.int32), np.empty(node_count, np.int32)
     listed, others = np.zeros(node_count // 64 + 1, np.int64), np.empty(node_count, np.int32)
@@ -37,7 +40,7 @@ def bounded_search(
             count = follow(graph, patch, FORWARD, node, listed, others, 0)
             clear_words(listed, others, 0, count)
             for other in others[:count]:
-                if 0 < level[other] <= level[node] + 1:
+                if has_bit(barred, other) or 0 < level[other] <= level[node] + 1:
                     continue
                 if other < size_of(graph) and has_bit(seeds, other):
                     level[other], starts[start_count] = 1, other
@@ -48,6 +51,6 @@ def bounded_search(
     for node in range(node_count):
         if level[node] > radius:
             for other in others[: follow(graph, patch, FORWARD, node, listed, others, 0)]:
-                if not level[other]:
+                if not level[other] and not has_bit(barred, other):
                     return level, False
     return level, True

@@ -1,18 +1,20 @@
 """Lays the documents out so that what a seed covers is one stretch of positions.
 
-The links that pass visibility on are spanned by breadth-first trees, numbered in preorder. A seed
+The links that pass access on are spanned by breadth-first trees, numbered in preorder. A seed
 covers its subtree, which also holds the seeds that it certifies and their covers. Trees are
 shallow, so a removed link puts only a small subtree in doubt. A large strongly connected region
-gets a tree of its own, whose head is a seed that any document of the region certifies.
+gets a tree of its own, and each of its documents stores the next step of a path to the top of that
+tree.
+
+A restricted document is always the top of a tree, since most users cannot pass it.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from indexes.condensation import find_components
-from indexes.graph import FORWARD, Graph, adjacent, size_of
-from indexes.kernels.arrays import Bits, Flags, Ints, frozen, to_bits, word_count
+from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, size_of
+from indexes.kernels.arrays import Bits, Flags, Ints, frozen, to_bits
 from indexes.kernels.compiling import kernel
 
 _SMALLEST_REGION = 16
@@ -20,39 +22,62 @@ _SMALLEST_REGION = 16
 _HEAVY = 256
 
 
+class Links(NamedTuple):
+    """The targets of some links, grouped by the position of their source."""
+
+    starts: Ints
+    targets: Ints
+
+
 class Covers(NamedTuple):
-    end: Ints  # of each position's subtree
-    head: Ints  # of its region, or -1
+    """Every array is by position."""
+
+    end: Ints  # of its subtree
+    upward: Ints  # the next step to its region's top, itself at the top, or -1 in no region
     seeds: Bits
-    link_span: Ints  # [word]: the lowest and highest position that its 64 link to
+    tops: Bits  # of the trees
+    side_links: Links  # all that do not lead to a child
+    exits: Links  # those that leave their tree
 
 
-def lay_out(graph: Graph, is_seed: Flags) -> tuple[Ints, Ints, Ints, Flags]:
-    """Each node's position; then by position, `end`, `head` and the seeds with those it adds."""
-    component, _ = find_components(graph)
+class Forest(NamedTuple):
+    """Every array is by node."""
+
+    position: Ints
+    size: Ints  # of its subtree
+    upward: Ints
+    is_seed: Flags
+
+
+def lay_out(graph: Graph, component: Ints, is_seed: Flags) -> Forest:
+    """`graph` has no link into a restricted document. The forest has more seeds than were given."""
     best = np.empty(int(component.max(initial=-1)) + 1, np.int32)
     worst_first = graph.by_degree_product()[::-1]
     best[component[worst_first]] = worst_first
-    is_region = np.bincount(component, minlength=len(best)) >= _SMALLEST_REGION
-    # Regions go from the sinks up, so that none is split by a tree that enters it from above.
-    tree_roots = np.concatenate((best[is_region][::-1], best))
+    region_tops = best[np.bincount(component, minlength=len(best)) >= _SMALLEST_REGION]
     is_seed = is_seed.copy()
-    is_seed[best[is_region]] = True
-    position, size = _number_trees(graph, tree_roots, is_seed)
-    node_at = np.empty_like(position)
-    node_at[position] = np.arange(len(position))
-    head = np.where(is_region, position[best], -1)[component[node_at]].astype(np.int32)
-    return position, (position + size)[node_at], head, is_seed[node_at]
+    is_seed[region_tops] = True
+    # Regions go from the sinks up, so that none is split by a tree that enters it from above.
+    position, size = _number_trees(graph, np.concatenate((region_tops[::-1], best)), is_seed)
+    return Forest(position, size, _paths_to(graph, component, region_tops), is_seed)
 
 
-def build_covers(graph: Graph, end: Ints, head: Ints, is_seed: Flags) -> Covers:
-    """`graph` is numbered by position, and may go on with nodes that are in no tree."""
-    rest = np.arange(len(end), graph.node_count, dtype=np.int32)
+def build_covers(graph: Graph, forest: Forest) -> Covers:
+    """`graph` is numbered by position, has every link, and goes on with nodes in no tree."""
+    node_at = np.empty_like(forest.position)
+    node_at[forest.position] = np.arange(len(node_at))
+    end = frozen((forest.position + forest.size)[node_at])
+    upward = np.where(forest.upward < 0, -1, forest.position[forest.upward])[node_at]
+    tree_end = frozen(np.maximum.accumulate(end))
+    is_top = np.diff(tree_end, prepend=0) > 0
+    rest = np.zeros(graph.node_count - len(end), np.bool_)
     return Covers(
-        frozen(np.concatenate((end, rest + 1))),
-        frozen(np.concatenate((head, np.full_like(rest, -1)))),
-        frozen(to_bits(np.concatenate((is_seed, np.zeros(len(rest), np.bool_))))),
-        frozen(_link_spans(graph, word_count(graph.node_count))),
+        end,
+        frozen(upward.astype(np.int32)),
+        frozen(to_bits(np.concatenate((forest.is_seed[node_at], rest)))),
+        frozen(to_bits(is_top)),
+        Links(*map(frozen, _links_beyond(graph, end, False))),
+        Links(*map(frozen, _links_beyond(graph, tree_end, True))),
     )
 
 
@@ -92,12 +117,32 @@ def _number_trees(graph: Graph, tree_roots: Ints, is_seed: Flags) -> tuple[Ints,
 
 
 @kernel
-def _link_spans(graph: Graph, words: int) -> Ints:
-    spans = np.empty((words, 2), np.int32)
-    for word in range(words):
-        lowest, highest = size_of(graph), -1
-        for node in range(64 * word, min(64 * word + 64, size_of(graph))):
-            for other in adjacent(graph, FORWARD, node):
-                lowest, highest = min(lowest, other), max(highest, other)
-        spans[word, 0], spans[word, 1] = lowest, highest
-    return spans
+def _paths_to(graph: Graph, component: Ints, tops: Ints) -> Ints:
+    upward, queue = np.full(size_of(graph), -1, np.int32), np.empty(size_of(graph), np.int32)
+    for top in tops:
+        upward[top] = queue[0] = top
+        head, tail = 0, 1
+        while head < tail:
+            for other in adjacent(graph, BACKWARD, queue[head]):
+                if upward[other] < 0 and component[other] == component[top]:
+                    upward[other], queue[tail] = queue[head], other
+                    tail += 1
+            head += 1
+    return upward
+
+
+@kernel
+def _links_beyond(graph: Graph, end: Ints, whole_trees: bool) -> tuple[Ints, Ints]:
+    """The links that leave their source's subtree, or else its whole tree, which ends at `end`."""
+    starts = np.zeros(len(end) + 1, np.int32)
+    targets = np.empty(graph.offsets[FORWARD, len(end)], np.int32)
+    count = first = 0
+    for node in range(len(end)):
+        if not whole_trees or node == end[first]:
+            first = node
+        for other in adjacent(graph, FORWARD, node):
+            if not first <= other < end[node]:
+                targets[count] = other
+                count += 1
+        starts[node + 1] = count
+    return starts, targets[:count].copy()

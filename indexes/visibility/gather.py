@@ -1,169 +1,200 @@
-"""Finds everything that some roots lead to, by certifying seeds and taking their covers whole.
+"""Finds everything that some documents lead to, by certifying seeds and taking their covers whole.
 
-The walk follows current links only, and a seed is certified only by being reached, so a stale seed
-reveals nothing. Two bit sets record which certificates changes have voided:
+A worked example. The numbers are positions, 1 is a seed, and its cover is the stretch 1 to 5:
 
-- CUT: the link to this position from its parent was removed. Covers leave its subtree out.
-- BROKEN: this head's region lost a link, so its documents no longer certify it.
+    0 → 1 → 2 → 3        The user is granted 0. The walk meets 1, which certifies it.
+        ↓       ↑        The link 1 → 2 was removed, so 2 is *cut*, and its subtree 2 to 3 is left
+        4 → 5 ──┘        out. The runs 1 and 4 to 5 are taken. The side link 5 → 3 meets 3.
+            ↓            The exit 5 → 9 meets 9, but the user is barred from 9, so it is not shown
+            9            and its links are not followed. The user sees 0, 1, 3, 4 and 5.
 
-Invariant: a `seen` position is visible, and its links are followed before the end. A `covered` one
-is seen, as is its whole subtree down to any cut, and needs no walking.
+Why nothing is shown wrongly: a document is *met* only as a start, by a current link from a visible
+one, or below a visible seed by tree links that are all still there and pass no barred document.
+It is *visible* if it is met and not barred.
+
+Why nothing is missed: the links of every visible document are followed before the end. Those of a
+*covered* document were dealt with when it was covered; any other is queued.
 """
 
-from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, size_of
-from indexes.kernels.arrays import LOW_HALF, Bits, Ints, Longs, has_bit, set_bit, wide
-from indexes.kernels.compiling import kernel, lean_kernel, step
-from indexes.kernels.machine import borrow, trailing_zeros
-from indexes.live.patch import Patch, follow, is_removed, visit
-from indexes.visibility.covers import Covers
+from typing import NamedTuple
 
-CUT, BROKEN = 0, 1
+from indexes.graph import BACKWARD, FORWARD, Graph, adjacent
+from indexes.kernels.arrays import LOW_HALF, Bits, Ints, Longs, has_bit, set_bit, wide
+from indexes.kernels.bit_sets import next_in, next_in_either, set_stretch
+from indexes.kernels.compiling import lean_kernel, step
+from indexes.kernels.machine import borrow
+from indexes.kernels.scratch import Scratch, spend
+from indexes.live.patch import Patch, follow, is_removed, visit
+from indexes.visibility.covers import Covers, Links
+
+
+class Terrain(NamedTuple):
+    """What is the same for every user at one revision."""
+
+    graph: Graph
+    patch: Patch
+    covers: Covers
+
+
+class Walk(NamedTuple):
+    """One user's. Each step takes the length of `queue`, its *tail*, and returns the new one."""
+
+    barred: Bits
+    skipped: Bits  # barred or cut: a cover leaves out the subtree of each
+    met: Bits
+    covered: Bits
+    queue: Ints
+    runs: Ints  # room for the starts and stops of the runs of one cover
 
 
 @lean_kernel
-def void_certificates(covers: Covers, removed: Longs, voided: Bits) -> None:
+def mark_cuts(covers: Covers, removed: Longs, cut: Bits) -> None:
+    """Mark the documents that have lost the link from their parent."""
     for key in removed:
         source, target = key >> 32, key & LOW_HALF
         # In a breadth-first tree, a link into one's own subtree can only lead to a child.
-        if source < target < covers.end[source]:
-            set_bit(voided[CUT], target)
-        if source != target and covers.head[source] == covers.head[target] >= 0:
-            set_bit(voided[BROKEN], covers.head[source])
+        if source < len(covers.end) and source < target < covers.end[source]:
+            set_bit(cut, target)
 
 
-@kernel
-def gather(
-    graph: Graph, patch: Patch, covers: Covers, voided: Bits, roots: Ints, seen: Bits, queue: Ints
-) -> int:
-    """Add to `seen`, which must hold all that it leads to. Returns the rounds walked.
+@lean_kernel
+def gather(terrain: Terrain, walk: Walk, starts: Ints, scratch: Scratch) -> int:
+    """Extend `walk.met`, and return the rounds walked. Check the allowance afterwards.
 
-    `queue` has two rows, each with room for every node.
+    What is met already must be covered or among `starts`. Covered documents must be visible, and
+    their stored links must lead only to what is met or among `starts`.
     """
-    covered, walk = seen.copy(), queue[0]
-    examined = expanded = tail = rounds = 0
-    for root in roots:
-        tail = visit(root, seen, walk, tail)
+    tail = expanded = examined = rounds = 0
+    for start in starts:
+        set_bit(walk.met, start)
+        walk.queue[tail] = start
+        tail += 1
+    for key in terrain.patch.added[FORWARD]:
+        if has_bit(walk.covered, key >> 32):
+            tail = visit(key & LOW_HALF, walk.met, walk.queue, tail)
     while expanded < tail:
         while examined < tail:
-            node = wide(walk[examined])
-            examined += 1
-            if node >= size_of(graph) or has_bit(covered, node):
-                continue
-            head = wide(covers.head[node])
-            if head >= 0 and not has_bit(voided[BROKEN], head) and not has_bit(covered, head):
-                tail = _take(graph, patch, covers, voided[CUT], head, seen, covered, queue, tail)
-            if has_bit(covers.seeds, node) and not has_bit(covered, node):
-                tail = _take(graph, patch, covers, voided[CUT], node, seen, covered, queue, tail)
+            first, examined = examined, tail
+            if not spend(scratch, 4 * (examined - first)):
+                return rounds
+            # Regions come first, since the cover of a region holds most of the seeds in it.
+            for slot in range(first, examined):
+                tail = _climb_region(terrain, walk, wide(walk.queue[slot]), tail)
+            for slot in range(first, examined):
+                node = wide(walk.queue[slot])
+                if _is_open_in_a_tree(terrain, walk, node) and has_bit(terrain.covers.seeds, node):
+                    tail = _take_cover(terrain, walk, node, tail)
         for slot in range(expanded, examined):
-            if not has_bit(covered, walk[slot]):
-                tail = follow(graph, patch, FORWARD, walk[slot], seen, walk, tail)
+            node = wide(walk.queue[slot])
+            if _is_open(walk, node):
+                tail = _follow_links(terrain, walk, node, tail)
         expanded = examined
         rounds += tail > examined
     return rounds
 
 
 @step
-def _next_in_either(first: Bits, second: Bits, start: int, stop: int) -> int:
-    if start >= stop:
-        return stop
-    word = start >> 6
-    found = (first[word] | second[word]) & (-1 << (start & 63))
-    while not found and (word + 1) << 6 < stop:
-        word += 1
-        found = first[word] | second[word]
-    return min((word << 6) + trailing_zeros(found), stop)
+def _is_open(walk: Walk, met_node: int) -> bool:
+    """Whether it is visible, with links that are still to be dealt with."""
+    return not has_bit(walk.covered, met_node) and not has_bit(walk.barred, met_node)
 
 
 @step
-def _part_of_word(word: int, start: int, stop: int) -> int:
-    return (-1 << max(start - (word << 6), 0)) & ~(-2 << min(stop - 1 - (word << 6), 63))
+def _is_open_in_a_tree(terrain: Terrain, walk: Walk, met_node: int) -> bool:
+    return _is_open(walk, met_node) and met_node < len(terrain.covers.end)
+
+
+@step
+def _follow_links(terrain: Terrain, walk: Walk, visible: int, tail: int) -> int:
+    return follow(terrain.graph, terrain.patch, FORWARD, visible, walk.met, walk.queue, tail)
+
+
+@step
+def _climb_region(terrain: Terrain, walk: Walk, node: int, tail: int) -> int:
+    """Walk the stored path to the top of the node's region. Arriving there certifies the top."""
+    while _is_open_in_a_tree(terrain, walk, node):
+        following = wide(terrain.covers.upward[node])
+        if following == node:
+            return _take_cover(terrain, walk, node, tail)
+        if following < 0 or is_removed(terrain.patch, FORWARD, node, following):
+            break
+        if has_bit(walk.met, following):
+            break  # It climbs, or has climbed, on its own turn.
+        tail = visit(following, walk.met, walk.queue, tail)
+        node = following
+    return tail
 
 
 @lean_kernel
-def _take(
-    graph: Graph,
-    patch: Patch,
-    covers: Covers,
-    cut: Bits,
-    seed: int,
-    seen: Bits,
-    covered: Bits,
-    queue: Ints,
-    tail: int,
-) -> int:
-    """Mark a certified seed's cover, and queue what it links to."""
-    walk, runs = queue[0], queue[1]
+def _take_cover(terrain: Terrain, walk: Walk, seed: int, tail: int) -> int:
+    """Cover a visible seed's subtree, and queue what that links to."""
+    covers = terrain.covers
+    run_count, gained = _cover_runs(covers, walk, seed)
+    # Links that stay inside a tree matter only where they enter a skipped subtree. So for a whole
+    # tree, it is enough to read the exits and to look back from those subtrees, if they are small.
+    looks_back = has_bit(covers.tops, seed) and _skips_at_most(covers, walk, seed, gained // 2)
+    links = covers.exits if looks_back else covers.side_links
+    for run in range(run_count):
+        start, stop = wide(walk.runs[2 * run]), wide(walk.runs[2 * run + 1])
+        tail = _follow_run(terrain, walk, links, start, stop, tail)
+    return _look_back(terrain, walk, seed, tail) if looks_back else tail
+
+
+@step
+def _cover_runs(covers: Covers, walk: Walk, seed: int) -> tuple[int, int]:
+    """Cover the subtree but for subtrees that are skipped or covered. Counts runs and documents."""
     end = wide(covers.end[seed])
-    start, search_from, run_count, gained = seed, seed + 1, 0, 0
+    start, search_from, count, gained = seed, seed + 1, 0, 0
     while start < end:
-        stop = _next_in_either(covered, cut, search_from, end)
+        stop = next_in_either(walk.covered, walk.skipped, search_from, end)
         if stop > start:
-            runs[run_count], runs[run_count + 1] = start, stop
-            run_count += 2
-            gained += stop - start
-            for word in range(start >> 6, ((stop - 1) >> 6) + 1):
-                seen[word] |= _part_of_word(word, start, stop)
-                covered[word] |= _part_of_word(word, start, stop)
+            set_stretch(walk.met, start, stop)
+            set_stretch(walk.covered, start, stop)
+            walk.runs[2 * count], walk.runs[2 * count + 1] = start, stop
+            count, gained = count + 1, gained + stop - start
         start = search_from = wide(covers.end[stop]) if stop < end else end
-    # Links that stay inside the cover matter only if they enter a cut subtree. Either read them
-    # all, or read only the links that leave and look back from the cut subtrees: whichever is less.
-    looks_back = _cut_size(covers, cut, seed, end, gained // 2) <= gained // 2
-    for run in range(0, run_count, 2):
-        start, stop = wide(runs[run]), wide(runs[run + 1])
-        for word in range(start >> 6, ((stop - 1) >> 6) + 1):
-            first, last = max(start, word << 6), min(stop, (word + 1) << 6)
-            leaves = covers.link_span[word, 0] < seed or covers.link_span[word, 1] >= end
-            changed = patch.touched[FORWARD, word] & _part_of_word(word, start, stop)
-            if leaves or not looks_back:
-                if not changed:
-                    offsets = graph.offsets[FORWARD]
-                    for other in borrow(graph.neighbours, offsets[first], offsets[last]):
-                        tail = visit(other, seen, walk, tail)
-                    continue
-                changed = _part_of_word(word, start, stop)
-            while changed:
-                node = (word << 6) + trailing_zeros(changed)
-                tail = follow(graph, patch, FORWARD, node, seen, walk, tail)
-                changed &= changed - 1
-    return _look_back(graph, patch, covers, cut, seed, seen, walk, tail) if looks_back else tail
+    return count, gained
 
 
 @step
-def _cut_size(covers: Covers, cut: Bits, seed: int, end: int, enough: int) -> int:
-    """The work of looking back, counted until it passes `enough`."""
-    size, start = (end - seed) >> 6, seed + 1
-    while size <= enough:
-        start = _next_in_either(cut, cut, start, end)
-        if start == end:
-            break
-        size += covers.end[start] - start
-        start = wide(covers.end[start])
-    return size
-
-
-@step
-def _look_back(
-    graph: Graph,
-    patch: Patch,
-    covers: Covers,
-    cut: Bits,
-    seed: int,
-    seen: Bits,
-    walk: Ints,
-    tail: int,
+def _follow_run(
+    terrain: Terrain, walk: Walk, links: Links, start: int, stop: int, tail: int
 ) -> int:
-    """Queue the documents under a cut that something visible still links to."""
+    """Stored links serve for unchanged documents. A changed one is asked for its current ones."""
+    while start < stop:
+        changed = next_in(terrain.patch.touched[FORWARD], start, stop)
+        for target in borrow(links.targets, links.starts[start], links.starts[changed]):
+            tail = visit(target, walk.met, walk.queue, tail)
+        if changed < stop:
+            tail = _follow_links(terrain, walk, changed, tail)
+        start = changed + 1
+    return tail
+
+
+@step
+def _skips_at_most(covers: Covers, walk: Walk, seed: int, most: int) -> bool:
     end = wide(covers.end[seed])
-    start = _next_in_either(cut, cut, seed + 1, end)
+    work = (end - seed) // 64
+    start = next_in(walk.skipped, seed + 1, end)
+    while start < end and work <= most:
+        work += covers.end[start] - start
+        start = next_in(walk.skipped, wide(covers.end[start]), end)
+    return work <= most
+
+
+@step
+def _look_back(terrain: Terrain, walk: Walk, seed: int, tail: int) -> int:
+    """Queue the documents in skipped subtrees that a covered document still links to."""
+    end = wide(terrain.covers.end[seed])
+    start = next_in(walk.skipped, seed + 1, end)
     while start < end:
-        stop = wide(covers.end[start])
+        stop = wide(terrain.covers.end[start])
         for node in range(start, stop):
-            for parent in adjacent(graph, BACKWARD, node):
-                # Links from within the subtree are left to the walk, which can take seeds.
-                if start <= parent < stop or not has_bit(seen, parent):
-                    continue
-                if not is_removed(patch, BACKWARD, node, parent):
-                    tail = visit(node, seen, walk, tail)
+            for parent in adjacent(terrain.graph, BACKWARD, node):
+                if has_bit(walk.covered, parent) and not is_removed(
+                    terrain.patch, BACKWARD, node, parent
+                ):
+                    tail = visit(node, walk.met, walk.queue, tail)
                     break
-        start = _next_in_either(cut, cut, stop, end)
+        start = next_in(walk.skipped, stop, end)
     return tail

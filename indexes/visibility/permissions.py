@@ -1,11 +1,7 @@
-"""The permission graph, in which seeing a document is reaching it.
+"""The permission graph, in which seeing a document is reaching it by no barred document.
 
 Its edges lead from members to their groups, from principals to the documents granted to them, from
-`everyone` to the public documents, and along each link that ends in a protected document.
-
-Positions: the documents that have such edges, in the order of their covers; the principals;
-`everyone`. The graph ends there, so that documents without permissions cost no index space.
-They come next, and then whatever changes create.
+`everyone` to the public documents, and along each plain link that ends in a protected document.
 """
 
 import time
@@ -13,38 +9,46 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from indexes.condensation import find_components
 from indexes.graph import BACKWARD, Graph
 from indexes.kernels.arrays import Flags, Ints, frozen, pair_keys
 from indexes.kernels.packing import size_in_bytes
 from indexes.visibility.covers import Covers, build_covers, lay_out
+from indexes.visibility.group_covers import GroupCovers, build_group_covers
+from indexes.visibility.positions import Positions, Ranges
 from indexes.visibility.seeds import SeedOptions, choose_seeds
+
+Rows = tuple[Ints, Ints]
+
+
+class PermissionFacts(NamedTuple):
+    """Documents and principals are numbered apart. The groups come first among the principals."""
+
+    links: Rows  # source, target; the plain ones only
+    protected: Flags
+    public: Flags
+    restricted: Flags
+    grants: Rows  # document, principal
+    members: Rows  # group, member
+    principal_count: int
+    group_count: int
 
 
 class Permissions(NamedTuple):
     graph: Graph
     covers: Covers
-    position: Ints  # of each document
-    document_at: Ints  # by position; -1 for principals and `everyone`
-    first_principal: int
-    everyone: int
+    groups: GroupCovers
+    positions: Positions
 
 
 def build_permissions(
-    links: Graph,
-    protected: Flags,
-    public: Flags,
-    principal_count: int,
-    grants: tuple[Ints, Ints],
-    members: tuple[Ints, Ints],
-    options: SeedOptions,
+    facts: PermissionFacts, options: SeedOptions, budget: int
 ) -> tuple[Permissions, dict[str, Any]]:
-    """`grants` are documents and principals; `members` are groups and their members."""
     started = time.perf_counter()
-    sources, targets = links.edges()
-    passes_on = protected[targets]
-    sources, targets = sources[passes_on], targets[passes_on]
-    is_root = public.copy()
-    is_root[grants[0]] = True
+    passes_on = facts.protected[facts.links[1]]
+    sources, targets = (ends[passes_on] for ends in facts.links)
+    is_root = facts.public.copy()
+    is_root[facts.grants[0]] = True
     involved = is_root.copy()
     involved[sources] = involved[targets] = True
     number = np.cumsum(involved, dtype=np.int32) - 1
@@ -54,33 +58,51 @@ def build_permissions(
     # One user's root may be in the middle of another's chain, where no other seed was needed.
     is_seed = is_root[involved] & (documents.degrees(BACKWARD) > 0)
     is_seed[seeds.chosen] = is_seed[seeds.connecting] = True
-    placed, end, head, is_seed = lay_out(documents, is_seed)
+    restricted = facts.restricted[involved]
+    if restricted.any():
+        documents = documents.keeping(~restricted[documents.edges()[1]])
+    component, _ = find_components(documents)
+    forest = lay_out(documents, component, is_seed)
+    del documents, number
 
-    first_principal = documents.node_count
-    everyone = first_principal + principal_count
-    position = np.empty(links.node_count, np.int32)
-    position[involved] = placed
-    position[~involved] = np.arange(everyone + 1, links.node_count + principal_count + 1)
-    document_at = np.full(links.node_count + principal_count + 1, -1, np.int32)
-    document_at[position] = np.arange(links.node_count, dtype=np.int32)
-    keys = (
-        pair_keys(position[sources], position[targets]),
-        pair_keys(first_principal + grants[1], position[grants[0]]),
-        pair_keys(first_principal + members[1], first_principal + members[0]),
-        position[public].astype(np.int64) | everyone << 32,
-    )
-    graph = Graph.from_keys(np.concatenate(keys), everyone + 1)
-    covers = build_covers(graph, end, head, is_seed)
-    tables = Permissions(
-        graph, covers, frozen(position), frozen(document_at), first_principal, everyone
-    )
+    positions = _place(involved, forest.position, facts.principal_count)
+    graph = _permission_graph(facts, (sources, targets), positions)
+    is_stop = restricted | (np.bincount(component) > 1)[component]
+    stop_at = np.zeros(len(is_stop), np.bool_)
+    stop_at[forest.position] = is_stop
+    order = forest.position[~is_stop][np.argsort(component[~is_stop])]
+    groups = build_group_covers(graph, positions.ranges, facts.group_count, stop_at, order, budget)
+    tables = Permissions(graph, build_covers(graph, forest), groups, positions)
     return tables, {
         "method": options.method,
         "bytes": size_in_bytes(tables),
         "build_seconds": time.perf_counter() - started,
         "radius": seeds.radius,
         "outliers": options.outliers,
-        "seeds": int(is_seed.sum()),
+        "seeds": int(forest.is_seed.sum()) + len(groups.base),
         "chosen_seeds": len(seeds.chosen),
         "connecting_seeds": len(seeds.connecting),
+        "group_seeds": len(groups.base),
+        "group_cover_bytes": size_in_bytes(groups.sets),
     }
+
+
+def _place(involved: Flags, placed: Ints, principal_count: int) -> Positions:
+    everyone, count = len(placed) + principal_count, len(involved) + principal_count + 1
+    position = np.empty(len(involved), np.int32)
+    position[involved] = placed
+    position[~involved] = np.arange(everyone + 1, count, dtype=np.int32)
+    document_at = np.full(count, -1, np.int32)
+    document_at[position] = np.arange(len(involved), dtype=np.int32)
+    return Positions(frozen(position), frozen(document_at), Ranges(len(placed), everyone, count))
+
+
+def _permission_graph(facts: PermissionFacts, links: Rows, positions: Positions) -> Graph:
+    position, (first_principal, everyone, _) = positions.of_stored, positions.ranges
+    keys = (
+        pair_keys(position[links[0]], position[links[1]]),
+        pair_keys(first_principal + facts.grants[1], position[facts.grants[0]]),
+        pair_keys(first_principal + facts.members[1], first_principal + facts.members[0]),
+        position[facts.public].astype(np.int64) | everyone << 32,
+    )
+    return Graph.from_keys(np.concatenate(keys), everyone + 1)

@@ -12,7 +12,7 @@ from typing import NamedTuple, get_args
 import numpy as np
 
 from indexes.graph import FORWARD, Graph
-from indexes.kernels.arrays import Flags, Ints, frozen, to_bits
+from indexes.kernels.arrays import Flags, Ints, frozen, no_bits, to_bits
 from indexes.kernels.compiling import lean_kernel
 from indexes.live.patch import Patch
 from indexes.methods import SeedMethod
@@ -91,7 +91,8 @@ def certified_levels(graph: Graph, roots: Ints, seeds: Ints, radius: int) -> Int
     is_seed = np.zeros(graph.node_count, np.bool_)
     is_seed[seeds] = True
     bits, patch = frozen(to_bits(is_seed)), Patch.empty(graph)
-    return bounded_search(graph, patch, bits, frozen(roots), radius, graph.node_count)[0]
+    no_bars = frozen(no_bits(graph.node_count))
+    return bounded_search(graph, patch, bits, no_bars, frozen(roots), radius, graph.node_count)[0]
 
 
 def _rank(graph: Graph, nodes: Ints, method: str) -> Ints:

@@ -1,0 +1,115 @@
+"""The file of a snapshot's indexes, in parts. A rebuild copies those whose inputs are the same."""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xxhash
+from numpy.typing import NDArray
+
+import indexes
+from indexes.kernels.packing import Tables, pack, unpack
+from storage.errors import DamagedError, OutdatedError
+from storage.journal.entries import Position
+from storage.snapshots.array_file import map_arrays, write_arrays
+
+
+class Part(NamedTuple):
+    tables: dict[str, Any]
+    descriptions: dict[str, dict[str, Any]]
+
+
+@cache
+def _layout() -> str:
+    """Any edit to the code that builds or reads the indexes outdates those that it stored."""
+    here = Path(__file__)
+    sources = [
+        *sorted(Path(indexes.__file__).parent.rglob("*.py")),
+        here,
+        here.with_stem("indexing"),
+    ]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+
+
+class IndexFile(NamedTuple):
+    details: dict[str, Any]
+    arrays: dict[str, NDArray[Any]]
+
+    @classmethod
+    def open(cls, path: Path, position: Position, verify: bool) -> "IndexFile":
+        details, arrays = map_arrays(path, verify, preload=True)
+        if details.get("position") != list(position):
+            raise DamagedError(f"{path} belongs to another snapshot")
+        if details.get("layout") != _layout():
+            raise OutdatedError(f"{path} was built by another release")
+        return cls(details, arrays)
+
+    @staticmethod
+    def details_of(path: Path) -> dict[str, Any]:
+        try:
+            return map_arrays(path, verify=False, preload=False)[0]
+        except DamagedError:
+            return {}
+
+    def tables(self, kind: type[Tables], name: str) -> Tables:
+        return unpack(kind, self.arrays, name)
+
+
+class IndexWriter:
+    def __init__(self, previous: Path | None) -> None:
+        self._previous = previous
+        self._arrays: dict[str, NDArray[Any]] = {}
+        self._descriptions: dict[str, dict[str, Any]] = {}
+        self._parts: dict[str, dict[str, Any]] = {}
+        details = IndexFile.details_of(previous) if previous else {}
+        self._previous_parts = details["parts"] if details.get("layout") == _layout() else {}
+        self._previous_file: IndexFile | None = None
+
+    def add(self, name: str, inputs: object, build: Callable[[], Part]) -> None:
+        """`inputs` is all that the part depends on, or None to build it every time."""
+        digest = None if inputs is None else _digest(inputs)
+        earlier = self._previous_parts.get(name)
+        if digest and earlier and earlier["inputs"] == digest and (file := self._sound_previous()):
+            arrays = {key: file.arrays[key] for key in earlier["arrays"]}
+            descriptions = {key: file.details["descriptions"][key] for key in earlier["indexes"]}
+        else:
+            tables, descriptions = build()
+            arrays = {
+                key: array for part in tables for key, array in pack(tables[part], part).items()
+            }
+        self._parts[name] = {
+            "inputs": digest,
+            "arrays": list(arrays),
+            "indexes": list(descriptions),
+        }
+        self._arrays |= arrays
+        self._descriptions |= descriptions
+
+    def tables(self, kind: type[Tables], name: str) -> Tables:
+        return unpack(kind, self._arrays, name)
+
+    def write(self, path: Path, position: Position, details: dict[str, Any]) -> None:
+        own = {"layout": _layout(), "position": list(position), "parts": self._parts}
+        write_arrays(path, own | {"descriptions": self._descriptions} | details, self._arrays)
+
+    def _sound_previous(self) -> IndexFile | None:
+        if self._previous:
+            path, self._previous = self._previous, None
+            with suppress(DamagedError):
+                self._previous_file = IndexFile(*map_arrays(path, verify=True, preload=False))
+        return self._previous_file
+
+
+def _digest(inputs: object) -> str:
+    digest = xxhash.xxh3_128()
+    if isinstance(inputs, np.ndarray):
+        digest.update(np.ascontiguousarray(inputs).view(np.uint8).data)
+    elif isinstance(inputs, tuple | list):
+        digest.update(" ".join(map(_digest, inputs)).encode())
+    else:
+        digest.update(repr(inputs).encode())
+    return digest.hexdigest()

@@ -1,0 +1,211 @@
+"""Stores what the grants of each large group lead to. A group is a seed that membership certifies.
+
+Where grants carry the weight, a user has up to millions of roots, but nearly all belong to groups
+that users share. Each such group gets two bit sets: its roots, and what lies beyond them.
+
+A cover reaches a *stop* but never passes it. The stops are the restricted documents, and those on a
+cycle. What is left is acyclic, so one sweep in topological order fills 64 covers at once, and a
+cover is easy to repair after a change (`repair.py`). The walk goes on from the stops (`gather.py`).
+
+Members of a nested group also hold the group above it, so a cover leaves out what the largest such
+*base* covers. It is then taken only by a user who holds the base too.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from indexes.graph import BACKWARD, FORWARD, Graph, adjacent
+from indexes.kernels.arrays import (
+    Bits,
+    Flags,
+    Ints,
+    Longs,
+    count_bits,
+    frozen,
+    lower_bound,
+    no_bits,
+    set_bit,
+    to_bits,
+    word_count,
+)
+from indexes.kernels.compiling import kernel, lean_kernel
+from indexes.kernels.machine import prefetch
+from indexes.visibility.packed_sets import PackedSets, Packer
+from indexes.visibility.positions import Ranges
+from indexes.walks import FAR, breadth_first
+
+# A smaller cover is walked about as quickly as it is read.
+SMALLEST_COVER = 256
+_BATCH = 64
+# Each sweep reads the whole graph, so their number is bounded to keep the build linear.
+_MOST_SWEEPS = 64
+_WORKING_BYTES_PER_DOCUMENT = 24
+ROOTS, BEYOND = 0, 1
+NO_COVER = -1
+
+
+class GroupCovers(NamedTuple):
+    cover_of: Ints  # by principal, with `everyone` last; or NO_COVER
+    base: Ints  # by cover: the one that it leaves out, or itself
+    size: Ints  # by cover, with its base's part
+    sets: PackedSets  # 2 * cover + ROOTS, and 2 * cover + BEYOND
+    stops: Bits
+
+    def certified(self, ranges: Ranges, held: Ints) -> Flags:
+        """Which of the principals that a user holds now have a cover that the user may take."""
+        stored = held <= ranges.everyone
+        covers = np.full(len(held), NO_COVER, np.int32)
+        covers[stored] = self.cover_of[held[stored] - ranges.first_principal]
+        has_cover = covers != NO_COVER
+        is_held = np.zeros(len(self.base), np.bool_)
+        is_held[covers[has_cover]] = True
+        has_cover[has_cover.copy()] = is_held[self.base[covers[has_cover]]]
+        return has_cover
+
+
+def build_group_covers(
+    graph: Graph, ranges: Ranges, group_count: int, is_stop: Flags, order: Ints, budget: int
+) -> GroupCovers:
+    """`order` has the documents that are no stops, each before those that it links to."""
+    documents = ranges.first_principal
+    order = frozen(order[graph.degrees(FORWARD)[order] > 0])
+    groups = np.append(np.arange(group_count) + documents, ranges.everyone).astype(np.int32)
+    at_most = _size_bounds(graph, documents, order, groups)
+    ranked = np.lexsort((-graph.degrees(FORWARD)[groups], -at_most))
+    candidates = groups[ranked[at_most[ranked] >= SMALLEST_COVER]][: _MOST_SWEEPS * _BATCH]
+    if _WORKING_BYTES_PER_DOCUMENT * documents > budget:
+        candidates = candidates[:0]
+
+    store = _Store(ranges)
+    for start in range(0, len(candidates), _BATCH):
+        batch = candidates[start : start + _BATCH]
+        covers = _sweep(graph, documents, order, batch)
+        if not all(
+            store.add(group, _roots(graph, documents, group), cover, budget)
+            for group, cover in zip(batch.tolist(), covers, strict=False)
+        ):
+            break
+        if start == 0 and len(candidates) > _BATCH:
+            store.choose_bases(graph, batch, covers)
+    return GroupCovers(
+        frozen(store.cover_of),
+        frozen(np.array(store.bases, np.int32)),
+        frozen(np.array(store.sizes, np.int32)),
+        store.packer.first(2 * len(store.sizes)),
+        frozen(to_bits(is_stop)),
+    )
+
+
+class _Store:
+    def __init__(self, ranges: Ranges) -> None:
+        self._ranges = ranges
+        self.packer = Packer()
+        self.cover_of = np.full(ranges.everyone + 1 - ranges.first_principal, NO_COVER, np.int32)
+        self.bases: list[int] = []
+        self.sizes: list[int] = []
+        self._base_of = self.cover_of.copy()
+        self._base_bits: dict[int, Bits] = {}
+
+    def add(self, group: int, roots: Bits, cover: Bits, budget: int) -> bool:
+        """False once the budget is spent."""
+        principal, size = group - self._ranges.first_principal, count_bits(frozen(cover))
+        if size < SMALLEST_COVER:
+            return True
+        base = int(self._base_of[principal])
+        self.packer.add(roots)
+        self.packer.add(cover & ~(roots if base == NO_COVER else roots | self._base_bits[base]))
+        if self.packer.bytes > budget:
+            return False
+        self.cover_of[principal] = len(self.sizes)
+        self.bases.append(len(self.sizes) if base == NO_COVER else base)
+        self.sizes.append(size)
+        return True
+
+    def choose_bases(self, graph: Graph, groups: Ints, covers: Bits) -> None:
+        """Among the first covers, give each later group the largest that its members hold."""
+        first, everyone, _ = self._ranges
+        stored = [(int(self.cover_of[g - first]), g, bits) for g, bits in zip(groups, covers)]  # noqa: B905
+        stored = [entry for entry in stored if entry[0] != NO_COVER]
+        for number, group, bits in sorted(stored, key=lambda entry: self.sizes[entry[0]]):
+            self._base_bits[number] = bits
+            if group == everyone:
+                self._base_of[:] = number
+            else:
+                start = frozen(np.array([group], np.int32))
+                self._base_of[breadth_first(graph, BACKWARD, start, FAR)[0] - first] = number
+
+
+@kernel
+def _size_bounds(graph: Graph, documents: int, order: Ints, groups: Ints) -> Longs:
+    """Counts paths, which are at least as many as the documents that they lead to."""
+    below, bounds = np.ones(documents, np.int64), np.zeros(len(groups), np.int64)
+    for node in order[::-1]:
+        for other in adjacent(graph, FORWARD, node):
+            below[node] = min(below[node] + below[other] * (other != node), documents)
+    for index, group in enumerate(groups):
+        for other in adjacent(graph, FORWARD, group):
+            if other < documents:
+                bounds[index] = min(bounds[index] + below[other], documents)
+    return bounds
+
+
+def _roots(graph: Graph, documents: int, group: int) -> Bits:
+    roots = no_bits(documents)
+    _mark_roots(graph, documents, group, roots)
+    return roots
+
+
+@lean_kernel
+def _mark_roots(graph: Graph, documents: int, group: int, roots: Bits) -> None:
+    held = adjacent(graph, FORWARD, group)
+    for index in range(lower_bound(held, 0, len(held), documents)):
+        set_bit(roots, held[index])
+
+
+def _sweep(graph: Graph, documents: int, order: Ints, groups: Ints) -> Bits:
+    """The covers of up to 64 groups, as rows."""
+    words = word_count(documents)
+    reached_by, covers = np.zeros(64 * words, np.int64), np.zeros((64, words), np.int64)
+    _pass_down(graph, documents, order, groups, reached_by)
+    _transpose(reached_by, covers)
+    return covers
+
+
+@lean_kernel
+def _pass_down(graph: Graph, documents: int, order: Ints, groups: Ints, reached_by: Longs) -> None:
+    for bit in range(len(groups)):
+        for other in adjacent(graph, FORWARD, groups[bit]):
+            if other < documents:
+                reached_by[other] |= 1 << bit
+    offsets = graph.offsets[FORWARD]
+    for index in range(len(order)):
+        prefetch(offsets, order[min(index + 16, len(order) - 1)])
+        prefetch(reached_by, order[min(index + 16, len(order) - 1)])
+        prefetch(graph.neighbours, offsets[order[min(index + 8, len(order) - 1)]])
+        mask = reached_by[order[index]]
+        if mask:
+            for other in adjacent(graph, FORWARD, order[index]):
+                reached_by[np.uint32(other)] |= mask
+
+
+@lean_kernel
+def _transpose(reached_by: Longs, covers: Bits) -> None:
+    """Each block of 64 by 64 bits, by swapping its quarters, then their quarters, and so on."""
+    for word in range(covers.shape[1]):
+        block, filled = reached_by[64 * word : 64 * word + 64], 0
+        for row in range(64):
+            filled |= block[row]
+        if not filled:
+            continue
+        width, low_parts = 32, 0xFFFFFFFF
+        while width:
+            for first in range(0, 64, 2 * width):
+                for row in range(first, first + width):
+                    swapped = ((block[row] >> width) ^ block[row + width]) & low_parts
+                    block[row] ^= swapped << width
+                    block[row + width] ^= swapped
+            width >>= 1
+            low_parts ^= low_parts << width
+        for row in range(64):
+            covers[row, word] = block[row]

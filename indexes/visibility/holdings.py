@@ -1,0 +1,107 @@
+"""What a user holds now: principals, through groups at any depth, and the grants of those."""
+
+from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, size_of
+from indexes.kernels.arrays import (
+    LOW_HALF,
+    Bits,
+    Flags,
+    Ints,
+    clear_words,
+    has_bit,
+    lower_bound,
+    set_bit,
+    wide,
+)
+from indexes.kernels.bit_sets import clear_bit
+from indexes.kernels.compiling import kernel, lean_kernel, step
+from indexes.kernels.scratch import Scratch
+from indexes.live.patch import Patch, is_removed, keys_from, list_neighbours, visit
+from indexes.visibility.positions import Ranges, is_principal
+
+
+@kernel
+def held_principals(
+    graph: Graph, patch: Patch, ranges: Ranges, starts: Ints, scratch: Scratch
+) -> Ints:
+    """`starts` and every group that they are in."""
+    seen, queue = scratch.seen[FORWARD], scratch.queue[FORWARD]
+    head = tail = 0
+    for start in starts:
+        tail = visit(start, seen, queue, tail)
+    while head < tail:
+        member = wide(queue[head])
+        head += 1
+        if member < size_of(graph):
+            # Its list is sorted, so its groups come after its documents, which may be millions.
+            held = adjacent(graph, FORWARD, member)
+            for index in range(lower_bound(held, 0, len(held), ranges.first_principal), len(held)):
+                if not is_removed(patch, FORWARD, member, held[index]):
+                    tail = visit(held[index], seen, queue, tail)
+        start, stop = keys_from(patch.added[FORWARD], member)
+        for key in patch.added[FORWARD, start:stop]:
+            if is_principal(ranges, key & LOW_HALF):
+                tail = visit(key & LOW_HALF, seen, queue, tail)
+    clear_words(seen, queue, 0, tail)
+    return queue[:tail].copy()
+
+
+@lean_kernel
+def complete_roots(
+    graph: Graph,
+    patch: Patch,
+    ranges: Ranges,
+    held: Ints,
+    has_cover: Flags,
+    roots: Bits,
+    scratch: Scratch,
+) -> None:
+    """Make `roots` exactly the documents granted to the `held` principals now.
+
+    It begins as what the snapshot granted to those that have a cover.
+    """
+    granted = scratch.queue[FORWARD]
+    for index in range(len(held)):
+        if has_cover[index]:
+            start, stop = keys_from(patch.added[FORWARD], held[index])
+            for key in patch.added[FORWARD, start:stop]:
+                _add_root(ranges, key & LOW_HALF, roots)
+        else:
+            for slot in range(list_neighbours(graph, patch, FORWARD, held[index], granted)):
+                _add_root(ranges, granted[slot], roots)
+
+    is_held = scratch.seen[FORWARD]
+    for principal in held:
+        set_bit(is_held, principal)
+    for index in range(len(held)):
+        start, stop = keys_from(patch.removed[FORWARD], held[index])
+        for key in patch.removed[FORWARD, start : stop if has_cover[index] else start]:
+            revoked = key & LOW_HALF
+            if is_principal(ranges, revoked):
+                continue
+            if not _is_linked_from(graph, patch, is_held, revoked, granted):
+                clear_bit(roots, revoked)
+    clear_words(is_held, held, 0, len(held))
+
+
+@step
+def _add_root(ranges: Ranges, position: int, roots: Bits) -> None:
+    if not is_principal(ranges, position):
+        set_bit(roots, position)
+
+
+@lean_kernel
+def add_linked(
+    graph: Graph, patch: Patch, visible: Bits, documents: Ints, into: Bits, room: Ints
+) -> None:
+    """Add those of `documents` that a visible one links to."""
+    for document in documents:
+        if _is_linked_from(graph, patch, visible, wide(document), room):
+            set_bit(into, document)
+
+
+@step
+def _is_linked_from(graph: Graph, patch: Patch, nodes: Bits, document: int, room: Ints) -> bool:
+    for slot in range(list_neighbours(graph, patch, BACKWARD, document, room)):
+        if has_bit(nodes, room[slot]):
+            return True
+    return False

@@ -1,0 +1,99 @@
+"""The integers by which a search engine knows documents, as stored and as changed since."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from indexes.kernels.arrays import Bits, Ints, Longs, count_bits, frozen, have_bits, to_bits
+from indexes.kernels.bit_sets import bits_of
+from indexes.kernels.compiling import kernel
+from indexes.kernels.machine import trailing_zeros
+from indexes.visibility.positions import Positions
+
+Keys = NDArray[np.uint32]
+
+
+class KeyTable(NamedTuple):
+    """All are empty while no document has a key."""
+
+    at: Keys  # by position
+    keyed: Bits  # by position
+    in_order: Keys
+    holders: Ints  # the position that has each of `in_order`
+
+
+def build_key_table(keys: Longs, positions: Positions) -> KeyTable:
+    """`keys` is by document, negative for none; or empty."""
+    by_position = np.full(positions.ranges.first_new if len(keys) else 0, -1, np.int64)
+    by_position[positions.of_stored[: len(keys)]] = keys
+    keyed = by_position >= 0
+    holders = np.flatnonzero(keyed).astype(np.int32)
+    holders = holders[np.argsort(by_position[holders])]
+    at = by_position.astype(np.uint32)
+    return KeyTable(frozen(at), frozen(to_bits(keyed)), frozen(at[holders]), frozen(holders))
+
+
+@dataclass(frozen=True)
+class SearchKeys:
+    """At one revision, by position."""
+
+    stored: KeyTable
+    changed: Mapping[int, int | None]
+
+    def of(self, document: int) -> int | None:
+        if document in self.changed:
+            return self.changed[document]
+        at = self.stored.at
+        has_key = document < len(at) and have_bits(self.stored.keyed, np.array(document))
+        return int(at[document]) if has_key else None
+
+    def holders(self, keys: Keys) -> dict[int, int]:
+        """The position that has each of these keys, for those that are taken."""
+        table, found = self.stored, {}
+        if len(table.in_order):
+            places = np.searchsorted(table.in_order, keys).clip(max=len(table.in_order) - 1)
+            places = places[table.in_order[places] == keys]
+            pairs = zip(
+                table.in_order[places].tolist(), table.holders[places].tolist(), strict=True
+            )
+            found = {key: holder for key, holder in pairs if holder not in self.changed}
+        documents, new_keys = self._set_since
+        taken = np.isin(new_keys, keys)
+        return found | dict(zip(new_keys[taken].tolist(), documents[taken].tolist(), strict=True))
+
+    def among(self, documents: Bits) -> Keys:
+        """The keys of a set of positions, sorted."""
+        unchanged = self._unchanged
+        keys = _gather_keys(self.stored.at, frozen(documents[: len(unchanged)] & unchanged))
+        changed, new_keys = self._set_since
+        if len(changed):
+            keys = np.concatenate((keys, new_keys[have_bits(documents, changed)]))
+        keys.sort()
+        return keys
+
+    @cached_property
+    def _set_since(self) -> tuple[Longs, Keys]:
+        keyed = {document: key for document, key in self.changed.items() if key is not None}
+        return np.fromiter(keyed, np.int64), np.fromiter(keyed.values(), np.uint32)
+
+    @cached_property
+    def _unchanged(self) -> Bits:
+        """The positions whose stored key still holds."""
+        changed, keyed = np.fromiter(self.changed, np.int32), self.stored.keyed
+        return keyed & ~bits_of(changed[changed < len(self.stored.at)], len(keyed))
+
+
+@kernel
+def _gather_keys(at: Keys, documents: Bits) -> Keys:
+    keys, count = np.empty(count_bits(documents), np.uint32), 0
+    for word in range(len(documents)):
+        rest = documents[word]
+        while rest:
+            keys[count] = at[np.uint64(64 * word + trailing_zeros(rest))]
+            count += 1
+            rest &= rest - 1
+    return keys
