@@ -8,6 +8,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from indexes.kernels.compiling import kernel, lean_kernel, step
 from indexes.kernels.machine import count_ones, trailing_zeros
+from indexes.kernels.pairs import pair_keys as pair_keys
 
 Bytes = NDArray[np.uint8]
 Flags = NDArray[np.bool_]
@@ -56,14 +57,6 @@ def to_bits(flags: Flags) -> Bits:
 
 def have_bits(bits: Bits, indexes: Numbers) -> Flags:
     return (bits[indexes >> 6] >> (indexes & 63)) & 1 != 0
-
-
-def pair_keys(first: Numbers, second: Numbers) -> Longs:
-    """One integer for each pair, which sorts as the pair does."""
-    keys = first.astype(np.int64)
-    keys <<= 32
-    keys |= second
-    return keys
 
 
 @step

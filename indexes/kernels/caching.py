@@ -19,7 +19,7 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core.caching import NullCache
+from numba.core.caching import NullCache, _cache_log
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
@@ -55,10 +55,12 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
+        path = self._path(signature, context.codegen())
         try:
-            stored = pickle.loads(self._path(signature, context.codegen()).read_bytes())
+            stored = pickle.loads(path.read_bytes())
         except (OSError, EOFError, pickle.UnpicklingError):
             return None
+        _cache_log("[cache] data loaded from %s", path)
         return CompileResult._rebuild(context, *stored)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -71,6 +73,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
             try:
                 draft.write_bytes(dumps(compiled._reduce()))
                 draft.replace(path)
+                _cache_log("[cache] data saved to %s", path)
             finally:
                 draft.unlink(missing_ok=True)
 
