@@ -99,7 +99,7 @@ def _add_edges(builder: FactsBuilder, source: Source, reverse: bool) -> None:
             builder.documents.add(batch.nodes)
         if reverse:
             sources, targets = targets, sources
-        builder.edges.append((builder.documents.add(sources), builder.documents.add(targets)))
+        builder.add_edges(builder.documents.add(sources), builder.documents.add(targets))
     if reverse:
         source.layout.append("reversed")
 

@@ -1,6 +1,7 @@
 """Seeded facts whose IDs are chosen to trouble readers and writers."""
 
 import random
+from dataclasses import replace
 
 import pyarrow as pa
 
@@ -48,11 +49,32 @@ def tables(facts):
     }
 
 
+def with_every_kind_of_fact(facts, seed):
+    chance = random.Random(seed)
+    ids, grants = sorted(facts.documents), sorted(facts.grants)
+    labels = ["", "cites", *chance.sample(ids, 6)]
+    keys = [0, 1, 2**32 - 1, 1_600_000_000, *chance.sample(range(2, 10**9), 6)]
+    return replace(
+        facts,
+        denies={(chance.choice(ids), chance.choice(grants)[1]) for _ in range(9)} | {grants[0]},
+        restrictions={(chance.choice(ids), chance.choice(grants)[1]) for _ in range(9)},
+        labelled={(*pair, chance.choice(labels)) for pair in sorted(facts.edges) * 2},
+        search_keys=dict(zip(chance.sample(ids, len(keys)), keys, strict=True)),
+    )
+
+
 def encoded(facts):
-    rows = {table: rows[1:] for table, rows in tables(facts).items()}
-    rows["members"] = [(group.removeprefix("group:"), member) for group, member in rows["members"]]
-    columns = [
-        tuple(pa.chunked_array([[row[at] for row in table]], pa.string()) for at in (0, 1))
-        for table in rows.values()
-    ]
-    return facts_from_columns(*columns, PRIVATE)
+    def columns(rows, width=2):
+        return [pa.chunked_array([[row[at] for row in rows]], pa.string()) for at in range(width)]
+
+    return facts_from_columns(
+        columns(() if facts.labelled else facts.edges),
+        columns(facts.documents.items()),
+        columns(facts.grants),
+        columns([(group.removeprefix("group:"), member) for group, member in facts.members]),
+        PRIVATE,
+        labelled_edges=columns(facts.labelled, 3),
+        denies=columns(facts.denies),
+        restrictions=columns(facts.restrictions),
+        search_keys=columns([(name, str(key)) for name, key in facts.search_keys.items()]),
+    )

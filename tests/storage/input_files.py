@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from storage.errors import InputError
-from storage.facts import PRIVATE, VISIBILITIES
+from storage.facts import NO_KEY, PRIVATE, VISIBILITIES
 from storage.reading.importing import import_files
 from storage.reading.inputs import InputFile, Inputs
 
@@ -21,6 +21,11 @@ class Loaded:
     edges: set
     grants: set
     members: set
+    denies: set = field(default_factory=set)
+    restrictions: set = field(default_factory=set)
+    # (source, target, label), unless every edge is plain.
+    labelled: set = field(default_factory=set)
+    search_keys: dict = field(default_factory=dict)
     reports: list = field(default_factory=list, compare=False)
     warnings: list = field(default_factory=list, compare=False)
 
@@ -43,6 +48,14 @@ def plain(facts):
         spelled(facts.edges, documents, documents),
         spelled(facts.grants, documents, principals),
         spelled(facts.members, principals, principals),
+        spelled(facts.denies, documents, principals),
+        spelled(facts.restrictions, documents, principals),
+        {
+            (*pair, label)
+            for label, pairs in facts.labels.items()
+            for pair in spelled(pairs, documents, documents)
+        },
+        {documents[at]: key for at, key in enumerate(facts.search_keys.tolist()) if key != NO_KEY},
     )
 
 

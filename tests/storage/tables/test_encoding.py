@@ -5,9 +5,9 @@ import pytest
 
 from storage.facts import PROTECTED
 from storage.tables import strings
-from storage.tables.encoding import fact_rows, facts_from_columns
+from storage.tables.encoding import TABLE_COLUMNS, fact_rows, facts_from_columns
 from storage.tables.numbering import Numbering
-from tests.storage.awkward_ids import awkward_facts, encoded, tables
+from tests.storage.awkward_ids import awkward_facts, encoded, tables, with_every_kind_of_fact
 from tests.storage.input_files import Loaded, plain
 
 
@@ -53,6 +53,14 @@ def test_fact_rows_is_the_inverse(monkeypatch, seed):
         assert batches[0].schema == pa.schema([(name, pa.string()) for name in header])
         found = [tuple(row.values()) for batch in batches for row in batch.to_pylist()]
         assert sorted(found) == sorted(rows)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_tables_hold_every_kind_of_fact(seed):
+    expected = with_every_kind_of_fact(awkward_facts(seed), seed)
+    facts = encoded(expected)
+    found = {name: pa.Table.from_batches(fact_rows(facts, name)).columns for name in TABLE_COLUMNS}
+    assert plain(facts) == plain(facts_from_columns(**found, default_visibility=0)) == expected
 
 
 @pytest.mark.parametrize("alphabet", ["\0a", "0123456789", "\0\x01az~é漢😀"])
