@@ -14,6 +14,10 @@ from indexes.kernels.scratch import NO, UNDECIDED, YES
 from indexes.live.hub import Hub
 from indexes.live.patch import visit
 
+# Reads wait for this. Past an eighth of a large graph, it doubts everything rather than go on.
+_LARGEST_SHARE = 8
+_ALWAYS_AFFORDABLE = 1 << 16
+
 
 def no_doubts(graph: Graph) -> Bits:
     """[the answer in doubt, the side walked from the changed edges, word]"""
@@ -38,6 +42,10 @@ def _mark(graph: Graph, hub: Hub, side: int, starts: Longs, marked: Bits) -> Non
     while head < tail:
         node = queue[head]
         head += 1
+        if tail > max(size_of(graph) // _LARGEST_SHARE, _ALWAYS_AFFORDABLE):
+            for word in range(len(marked)):
+                marked[word] = -1
+            return
         if hub_pending and has_bit(hub.reached[1 - side], node):
             hub_pending = False
             for word in range(len(marked)):

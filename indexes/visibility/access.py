@@ -111,7 +111,7 @@ class Access:
             # The index knows no bars. Its no stays true, but its yes may lead through one.
             answers[answers == YES] = UNDECIDED
         undecided = np.count_nonzero(answers == UNDECIDED)
-        if 0 < undecided < patience // 32:
+        if 0 < undecided < patience // 4:
             held = self.held(identity, scratch)
             barred, ranges = self.barred(held, scratch), self.positions.ranges
             with at_most(scratch, patience):
