@@ -1,5 +1,7 @@
 """Every route against the oracle. Each store, and each state of a service, must pass the same."""
 
+from pyroaring import BitMap
+
 VIEW = {"name": "view"}
 
 
@@ -22,18 +24,41 @@ def _search(api, kind, **body):
     return results
 
 
-def check_user(api, oracle, user, documents):
-    visible, everything = oracle.visible(user), [*sorted(oracle.documents, reverse=True), "none"]
-    assert api.pages("/v1/visible", "documents", 23, user=user) == sorted(visible)
+def check_user(api, oracle, user, documents, groups=()):
+    visible, roots = oracle.visible(user, groups), oracle.roots(user, groups)
+    everything, who = (
+        [*sorted(oracle.documents, reverse=True), "none"],
+        {"user": user, "groups": groups},
+    )
+    assert api.pages("/v1/visible", "documents", 23, **who) == sorted(visible)
     with_prefix = sorted(d for d in visible if d.startswith("b/"))
-    assert api.pages("/v1/visible", "documents", user=user, prefix="b/") == with_prefix
-    assert api.get("/v1/visible", user=user)["search"]["roots"] == len(oracle.roots(user))
-    bounded = api.get("/v1/visible", user=user, max_rounds=2, limit=100_000)
-    assert oracle.roots(user) <= set(bounded["documents"]) <= visible
+    assert api.pages("/v1/visible", "documents", prefix="b/", **who) == with_prefix
+    assert api.get("/v1/visible", **who)["search"]["roots"] == len(roots)
+    bounded = api.get("/v1/visible", max_rounds=2, limit=100_000, **who)
+    assert roots <= set(bounded["documents"]) <= visible
     assert bounded["complete"] == (bounded["total"] == len(visible))
-    kept = api.post("/v1/visible/filter", user=user, documents=everything)["documents"]
+    kept = api.post("/v1/visible/filter", documents=everything, **who)["documents"]
     assert kept == [d for d in everything if d in visible]
+    for prefix, listed in ("", visible), ("b/", with_prefix):
+        response = api.request("GET", "/v1/visible/bitmap", params=who | {"prefix": prefix})
+        keys = sorted(oracle.keys[d] for d in listed if d in oracle.keys)
+        assert list(BitMap.deserialize(response.content)) == keys
+        assert int(response.headers["reachd-unkeyed"]) == len(listed) - len(keys)
+        assert int(response.headers["reachd-revision"]) == bounded["revision"]
+    for document in documents:
+        allowed = document in visible
+        assert api.get("/v1/check", document=document, **who)["allowed"] is allowed
+        answer = api.get("/v1/check", document=document, explain=True, **who)
+        assert answer["allowed"] is allowed is ("reason" in answer)
+        assert not allowed or oracle.explains(user, document, groups=groups, **answer["reason"])
+        assert answer.get("obstacle") in (
+            [None] if allowed else oracle.obstacles(user, document, groups)
+        )
+    if not groups:
+        check_authzen(api, user, visible, everything, documents)
 
+
+def check_authzen(api, user, visible, everything, documents):
     asking = {"subject": _user(user), "action": VIEW}
     items = [{"resource": _document(d)} for d in everything]
     verdicts = api.post("/access/v1/evaluations", evaluations=items, **asking)["evaluations"]
@@ -42,26 +67,31 @@ def check_user(api, oracle, user, documents):
     assert found == [_document(d) for d in sorted(visible)]
     for document in documents:
         allowed, resource = document in visible, _document(document)
-        assert api.get("/v1/check", user=user, document=document)["allowed"] is allowed
-        answer = api.get("/v1/check", user=user, document=document, explain=True)
-        assert answer["allowed"] is allowed is ("reason" in answer)
-        assert not allowed or oracle.explains(user, document, **answer["reason"])
         assert api.post("/access/v1/evaluation", resource=resource, **asking)["decision"] is allowed
         actions = api.post("/access/v1/search/action", subject=_user(user), resource=resource)
         assert actions["results"] == [VIEW] * allowed
 
 
 def check_viewers(api, oracle, documents):
-    seen_by = {user: oracle.visible(user) for user in oracle.users()}
-    public = oracle.visible("a stranger")
-    for document in documents:
-        viewers = [user for user, visible in seen_by.items() if document in visible]
-        assert api.get("/v1/viewers", document=document)["everyone"] is (document in public)
-        listed = api.pages("/v1/viewers", "users", 2, document=document)
-        assert listed == ([] if document in public else viewers)
+    for document, (everyone, strangers, users) in zip(
+        documents, oracle.audience(documents), strict=True
+    ):
+        answer = api.get("/v1/viewers", document=document)
+        assert (answer["everyone"], answer["strangers"]) == (everyone, strangers)
+        assert api.pages("/v1/viewers", "users", 2, document=document) == users
         asking = {"subject": {"type": "user"}, "action": VIEW, "resource": _document(document)}
         found = [entry["id"] for entry in _search(api, "subject", **asking)]
-        assert set(found) >= set(viewers) if document in public else found == viewers
+        assert found == (oracle.users() if everyone else users)
+
+
+def check_facts(api, oracle, documents):
+    for document in documents:
+        answer = api.get("/v1/document", document=document)
+        assert answer == oracle.describe(document) | {"revision": answer["revision"]}
+    for group in "g0", "g1", "none":
+        members = sorted(member for name, member in oracle.members if name == group)
+        assert api.pages("/v1/members", "members", 2, group=group) == members
+    assert api.pages("/v1/users", "users", 3) == oracle.users()
 
 
 def check_graph(api, oracle, source, target, user):
@@ -99,6 +129,9 @@ def check_sample(api, oracle, rng):
     documents, user = sorted(oracle.documents), rng.choice([*oracle.users(), "a stranger"])
     check_counts(api, oracle)
     check_user(api, oracle, user, [*rng.choices(documents, k=2), "none"])
-    check_viewers(api, oracle, rng.choices(documents, k=2))
+    check_user(api, oracle, user, rng.choices(documents, k=2), [f"g{rng.randrange(5)}", "none"])
+    ruled = sorted(document for document, _ in oracle.denies | oracle.restrictions)
+    check_viewers(api, oracle, [*rng.choices(documents, k=2), *rng.sample(ruled, len(ruled[:1]))])
+    check_facts(api, oracle, rng.choices(ruled or documents, k=2))
     check_graph(api, oracle, *rng.choices(documents, k=2), None)
     check_graph(api, oracle, *rng.choices(sorted(oracle.visible(user)) or documents, k=2), user)

@@ -9,7 +9,7 @@ from starlette.types import ASGIApp
 from app.http.gateway import Gateway
 from app.http.openapi import describe_api
 from app.http.pages import pages_for
-from app.http.routes import authzen, changes, graph, permissions, status
+from app.http.routes import authzen, changes, facts, graph, permissions, status
 from app.http.routing import endpoints_of
 from app.http.tracing import Traced, asked_tracer
 from app.serving.service import Service
@@ -18,6 +18,7 @@ from app.settings import Settings
 _ROUTERS = (
     graph.router,
     permissions.router,
+    facts.router,
     changes.router,
     authzen.router,
     authzen.discovery,
@@ -45,7 +46,13 @@ def create_application(settings: Settings) -> tuple[ASGIApp, Service]:
             allow_origins=settings.cors_origins,
             allow_methods=("GET", "HEAD", "POST"),
             allow_headers=("Authorization", "X-Request-ID", "traceparent", "tracestate", "baggage"),
-            expose_headers=("Retry-After", "WWW-Authenticate", "X-Request-ID"),
+            expose_headers=(
+                "Reachd-Revision",
+                "Reachd-Unkeyed",
+                "Retry-After",
+                "WWW-Authenticate",
+                "X-Request-ID",
+            ),
         )
     return application, service
 

@@ -3,19 +3,22 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from itertools import chain
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, Protocol
 
 import numpy as np
 import orjson
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationInfo, WithJsonSchema
 
+from app.http.problems import ProblemError
 from app.queries.catalog import PackedIds
+from app.queries.view import User, Vouched
 from app.settings import Settings
 from storage.facts import GROUP_PREFIX, USER_PREFIX
 from storage.journal.receipts import Receipt
 from storage.names import MAX_ID_BYTES
 
 DEFAULT_LIMIT, MAX_LIMIT = 1000, 100_000
+MAX_GROUPS = 10_000
 _TEXT = {"type": "string", "minLength": 1, "maxLength": MAX_ID_BYTES}
 
 
@@ -47,6 +50,22 @@ def _principal(value: object) -> str:
         raise ValueError("a principal is user:NAME or group:NAME")
     checked_id(value.partition(":")[2])
     return value
+
+
+def _group(value: object) -> str:
+    name = checked_id(value)
+    # Taken for a name, it would match no deny, and so widen the answer.
+    if name.startswith(GROUP_PREFIX):
+        raise ValueError(f"a group is a bare name here, without {GROUP_PREFIX}")
+    return name
+
+
+def checked_groups(value: object) -> tuple[str, ...]:
+    return tuple(sorted({_group(name) for name in checked_list(value, MAX_GROUPS)}))
+
+
+def checked_label(value: object) -> str:
+    return "" if value == "" else checked_id(value)
 
 
 def _receipt(value: object) -> Receipt:
@@ -130,6 +149,14 @@ def _array(items: dict[str, Any], **limits: int) -> dict[str, Any]:
     return {"type": "array", "items": items, **limits}
 
 
+class _NotNull:
+    """Makes `X | None` mean that the field may be left out, but not be null."""
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        return handler(source)["schema"]
+
+
+NOT_NULL = _NotNull()
 # Documented as a string alone: for "or an integer", generators make a wrapper class for each ID.
 Id = Annotated[str, PlainValidator(checked_id), WithJsonSchema(_TEXT)]
 # It may be left out but not be null: a missing value on the caller's side must not lift the limit.
@@ -143,6 +170,18 @@ Principal = Annotated[
     str,
     PlainValidator(_principal),
     WithJsonSchema({"type": "string", "pattern": "^(user|group):."}),
+]
+Groups = Annotated[
+    tuple[str, ...],
+    PlainValidator(checked_groups),
+    WithJsonSchema(_array(_TEXT, maxItems=MAX_GROUPS)),
+    Field(description="Further groups that the caller vouches for, for this request alone."),
+]
+# Left out and null differ from empty, so a label may not be null.
+Label = Annotated[
+    str | None,
+    PlainValidator(checked_label),
+    WithJsonSchema({"type": "string", "maxLength": MAX_ID_BYTES}),
 ]
 Documents = Annotated[IdList, PlainValidator(_documents), WithJsonSchema(_array(_TEXT))]
 Pairs = Annotated[
@@ -172,3 +211,20 @@ class BodyRead(Read):
 
 class Answer(BaseModel):
     revision: int = Field(description="The answer is exact at this revision.")
+
+
+class _Asking(Protocol):
+    @property
+    def user(self) -> str | None: ...
+    @property
+    def groups(self) -> tuple[str, ...]: ...
+
+
+def viewer_of(asked: _Asking) -> User | None:
+    if asked.user is None and asked.groups:
+        raise ProblemError(422, "groups: they need a `user` too")
+    return None if asked.user is None else user_of(asked.user, asked.groups)
+
+
+def user_of(name: str, groups: tuple[str, ...]) -> User:
+    return Vouched(name, groups) if groups else name

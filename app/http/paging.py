@@ -26,6 +26,8 @@ class Paged(Read):
 
 
 _PAGING = frozenset(Paged.model_fields)
+# These are part of a question only if they are given, so that earlier releases' cursors still fit.
+_IF_GIVEN = ("groups", "labels")
 
 
 class PagedAnswer(Answer):
@@ -64,7 +66,9 @@ class Pager:
     """The paging of one `/v1` request."""
 
     def __init__(self, view: View, route: str, query: Paged, prefix: str = "") -> None:
-        asked = [repr(value) for name, value in vars(query).items() if name not in _PAGING]
+        fields = {name: value for name, value in vars(query).items() if name not in _PAGING}
+        given = [f"{name}={value!r}" for name in _IF_GIVEN if (value := fields.pop(name, None))]
+        asked = [*map(repr, fields.values()), *given]
         self._cursors = Cursors(view, route, *asked)
         self._revision = view.revision
         after = "" if query.cursor is None else self._cursors.read(query.cursor).after

@@ -22,12 +22,13 @@ _HANG_UP = {"Connection": "close"}
 _SMALL_BODY = 2**20
 _LONGEST_INLINE_BODY = 2**19
 _MOST_FIELDS = 1000
+_REPEATABLE = ("groups", "labels")
 # Commas and brackets. A pair has 4, and an AuthZEN item with all three entities has 13.
 _MARKS_PER_ITEM = 24
 
 
-def parse_query(raw: bytes) -> dict[str, str]:
-    fields: dict[str, str] = {}
+def parse_query(raw: bytes) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
     try:
         for part in raw.decode().split("&"):
             name, _, value = part.partition("=")
@@ -36,9 +37,11 @@ def parse_query(raw: bytes) -> dict[str, str]:
                     unquote_plus(name, errors="strict"),
                     unquote_plus(value, errors="strict"),
                 )
-            if name in fields:
+            if name in _REPEATABLE:
+                fields.setdefault(name, []).append(value)
+            elif name in fields:
                 raise ProblemError(422, f"{name[:80]}: given more than once")
-            if part:
+            elif part:
                 fields[name] = value
     except UnicodeDecodeError:
         raise ProblemError(422, "the query string is not valid UTF-8") from None

@@ -7,6 +7,7 @@ import orjson
 from pydantic import BaseModel, Field, ValidationError
 from starlette.responses import Response
 
+from app.queries.admission import TooManyLabelsError
 from app.queries.view import UnknownNodeError
 from app.serving.metrics import CALLER_LEFT
 from app.serving.scheduler import BusyError, CallerLeftError
@@ -46,6 +47,8 @@ def as_problem(error: Exception) -> ProblemError | None:
             return error
         case UnknownNodeError():
             return ProblemError(404, f"there is no node '{error}'")
+        case TooManyLabelsError():
+            return ProblemError(422, str(error))
         case CallerLeftError():
             return ProblemError(CALLER_LEFT, "the connection closed before the answer was ready")
         case ConflictError():

@@ -183,13 +183,6 @@ class View:
         path = self.documents_at(way)
         return {"allowed": True, "reason": {"via": via or ["everyone"], "path": path}}
 
-    def reason(self, user: User, document: str, scratch: Scratch) -> Any:
-        return self.explain(user, document, scratch).get("reason")
-
-    def viewers(self, document: str, window: Window, scratch: Scratch) -> Page | None:
-        audience = self.audience(document, window, scratch)
-        return None if audience.everyone else audience.users
-
     def audience(self, document: str, window: Window, scratch: Scratch) -> Audience:
         access, position = self.access, self._position(document)
         if position < 0:

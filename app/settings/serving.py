@@ -34,6 +34,9 @@ class ServerSettings(Section):
     authzen_resource_types: Several = Field(
         ("document",), min_length=1, description="AuthZEN resource types that mean a document"
     )
+    authzen_groups_property: str | None = Field(
+        None, description="the subject property whose list of groups the caller vouches for"
+    )
     authzen_actions: Several = Field(
         ("view",), min_length=1, description="AuthZEN actions that mean viewing it"
     )

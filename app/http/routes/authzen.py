@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 import orjson
 from pydantic import ValidationError
 
-from app.http.fields import DEFAULT_LIMIT, MAX_LIMIT
+from app.http.fields import DEFAULT_LIMIT, MAX_LIMIT, checked_groups, user_of
 from app.http.guard import OPEN, READ
 from app.http.paging import Cursors
 from app.http.parsing import validate
-from app.http.problems import describe
+from app.http.problems import ProblemError, describe
 from app.http.routes.authzen_models import (
     USER,
     ActionSearch,
     Context,
+    Entity,
     Evaluation,
     Evaluations,
     FoundActions,
@@ -30,7 +31,7 @@ from app.http.routes.authzen_models import (
 )
 from app.http.routing import Serving, router_for
 from app.queries.catalog import NO_PAGE, PackedIds, Page, Window
-from app.queries.view import View
+from app.queries.view import User, View
 from app.settings import Settings
 from indexes.kernels.scratch import Scratch, charge
 from storage.journal.receipts import Receipt
@@ -45,7 +46,7 @@ _STOP_AT = {"deny_on_first_deny": False, "permit_on_first_permit": True}
 class _Item(NamedTuple):
     """One of a batch. Keeping each item's models would give the garbage collector long pauses."""
 
-    user: str | None = None  # None if it is denied without a look at the data
+    user: User | None = None  # None if it is denied without a look at the data
     document: str = ""
     fault: str | None = None
 
@@ -58,15 +59,25 @@ def _is_ours(subject: Kind, action: str, resource: Kind, settings: Settings) -> 
     )
 
 
+def _user(subject: Entity, settings: Settings) -> User:
+    """Properties count only where the operator says that callers vouch for one."""
+    name, properties = settings.authzen_groups_property, subject.properties or {}
+    if name is None or name not in properties:
+        return subject.id
+    try:
+        return user_of(subject.id, checked_groups(properties[name]))
+    except ValueError as error:
+        raise ProblemError(400, f"subject.properties.{name}: {error}") from None
+
+
 @router.post("/access/v1/evaluation", response_model=Verdict)
 async def evaluate(body: Evaluation, service: Serving) -> Any:
     """One decision. A subject type, resource type or action that is not configured is denied."""
+    user = _user(body.subject, service.settings)
     view = await service.view(body.context)
     decision = _is_ours(
         body.subject, body.action.name, body.resource, service.settings
-    ) and await service.quickly(
-        view, lambda scratch: view.allows(body.subject.id, body.resource.id, scratch)
-    )
+    ) and await service.quickly(view, lambda scratch: view.allows(user, body.resource.id, scratch))
     return {"decision": decision, "context": {"revision": view.revision}}
 
 
@@ -107,13 +118,15 @@ def _complete(
         try:
             # An item's key replaces the default whole: a misspelt `id` cannot borrow the default's.
             item = Evaluation.model_validate(defaults | fields)
-        except ValidationError as error:
-            items.append(_Item(fault=describe(error)))
+            user = _user(item.subject, settings)
+        except (ValidationError, ProblemError) as error:
+            fault = describe(error) if isinstance(error, ValidationError) else error.detail
+            items.append(_Item(fault=fault))
             continue
         if item.context:
             wanted.add((item.context.min_revision, item.context.receipt))
         is_ours = _is_ours(item.subject, item.action.name, item.resource, settings)
-        items.append(_Item(item.subject.id, item.resource.id) if is_ours else _Item())
+        items.append(_Item(user, item.resource.id) if is_ours else _Item())
     # The latest receipt of an era proves the earlier ones.
     latest = {receipt.era: receipt for receipt in sorted(r for _, r in wanted if r)}
     return items, max((revision for revision, _ in wanted), default=0), list(latest.values())
@@ -121,7 +134,7 @@ def _complete(
 
 def _decide(view: View, items: list[_Item], scratch: Scratch) -> list[dict[str, Any]]:
     verdicts: list[dict[str, Any]] = [{"decision": False} for _ in items]
-    asked: defaultdict[str, dict[int, str]] = defaultdict(dict)
+    asked: defaultdict[User, dict[int, str]] = defaultdict(dict)
     for index, item in enumerate(items):
         if item.fault:
             verdicts[index]["context"] = {"error": {"status": 400, "message": item.fault}}
@@ -138,14 +151,17 @@ def _decide(view: View, items: list[_Item], scratch: Scratch) -> list[dict[str, 
 @router.post("/access/v1/search/resource", response_model=FoundEntities)
 async def search_resources(body: ResourceSearch, service: Serving) -> Any:
     """The documents that a user sees."""
+    user = _user(body.subject, service.settings)
     view = await service.view(body.context)
     question = body.subject.type, body.subject.id, body.action.name, body.resource.type
-    search = _Search(view, body.page, "resource", *question)
+    search = _Search(
+        view, body.page, "resource", *question, *(() if isinstance(user, str) else user.groups)
+    )
 
     def answer(scratch: Scratch) -> bytes:
         page = NO_PAGE
         if _is_ours(body.subject, body.action.name, body.resource, service.settings):
-            page = view.visible(body.subject.id, None, search.window, scratch).page
+            page = view.visible(user, None, search.window, scratch).page
         return search.answer(page, lambda name: {"type": body.resource.type, "id": name})
 
     return await service.slowly(view, answer)
@@ -159,13 +175,11 @@ async def search_subjects(body: SubjectSearch, service: Serving) -> Any:
     search = _Search(view, body.page, "subject", *question)
 
     def answer(scratch: Scratch) -> bytes:
-        viewers: Page | None = NO_PAGE
+        everyone, page = False, NO_PAGE
         if _is_ours(body.subject, body.action.name, body.resource, service.settings):
-            viewers = view.viewers(body.resource.id, search.window, scratch)
-        page = viewers or view.users(search.window)
-        return search.answer(
-            page, lambda name: {"type": USER, "id": name}, everyone=viewers is None
-        )
+            everyone, _, page = view.audience(body.resource.id, search.window, scratch)
+        page = view.users(search.window) if everyone else page
+        return search.answer(page, lambda name: {"type": USER, "id": name}, everyone=everyone)
 
     return await service.slowly(view, answer)
 
@@ -173,6 +187,7 @@ async def search_subjects(body: SubjectSearch, service: Serving) -> Any:
 @router.post("/access/v1/search/action", response_model=FoundActions)
 async def search_actions(body: ActionSearch, service: Serving) -> Any:
     """The actions that mean "view" if the user sees the document, and otherwise nothing."""
+    user = _user(body.subject, service.settings)
     view = await service.view(body.context)
     question = body.subject.type, body.subject.id, body.resource.type, body.resource.id
     search = _Search(view, body.page, "action", *question)
@@ -180,7 +195,7 @@ async def search_actions(body: ActionSearch, service: Serving) -> Any:
     is_ours = _is_ours(body.subject, names[0], body.resource, service.settings)
     page = NO_PAGE
     if is_ours and await service.quickly(
-        view, lambda scratch: view.allows(body.subject.id, body.resource.id, scratch)
+        view, lambda scratch: view.allows(user, body.resource.id, scratch)
     ):
         limit = search.window.limit
         following = [name for name in names if name > search.window.after]

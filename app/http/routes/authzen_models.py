@@ -53,6 +53,7 @@ class Entity(Kind):
 class PartialEntity(Message):
     type: str | None = None
     id: Text | None = None
+    properties: dict[str, Any] | None = None
 
 
 class Action(Message):

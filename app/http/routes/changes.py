@@ -1,24 +1,58 @@
 """Writing."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
 from starlette.responses import JSONResponse
 
-from app.http.fields import Answer, Id, Principal, Strict, checked_list, settings_of
+from app.http.fields import (
+    NOT_NULL,
+    Answer,
+    Id,
+    Label,
+    Principal,
+    Strict,
+    checked_list,
+    settings_of,
+)
 from app.http.guard import WRITE
 from app.http.routing import Serving, router_for
 from app.serving.board import REBUILD_TICKET
-from storage.journal.entries import Change
+from storage.facts import MAX_SEARCH_KEY
+from storage.journal.changes import RULES, spelled_out
 
 router = router_for(WRITE, "changes", 409, 413, 415, 422)
+_SIDES = ({"source", "targets"}, {"target", "sources"})
+_LISTS = ("targets", "sources", "members", *RULES)
 
 
-# Each of these declares its fields in the order of `Change`.
+# A list that is given replaces the stored one. Null would be too easy to take for an empty one.
+Principals = Annotated[list[Principal] | None, NOT_NULL]
+Ids = Annotated[list[Id] | None, NOT_NULL]
+
+
 class EdgeChange(Strict):
     op: Literal["add_edge", "remove_edge"]
     source: Id
     target: Id
+    label: Label = Field(None, description="Without one, it adds the empty label or removes all.")
+
+
+class SetEdges(Strict):
+    """Replaces one node's outgoing or incoming edges of one label."""
+
+    op: Literal["set_edges"]
+    source: Annotated[Id | None, NOT_NULL] = None
+    targets: Ids = None
+    target: Annotated[Id | None, NOT_NULL] = None
+    sources: Ids = None
+    label: Label = None
+
+    @model_validator(mode="after")
+    def _has_one_side(self) -> Self:
+        if self.model_fields_set - {"op", "label"} not in _SIDES:
+            raise ValueError("give either source and targets, or target and sources")
+        return self
 
 
 class SetDocument(Strict):
@@ -32,8 +66,26 @@ class DeleteDocument(Strict):
     document: Id
 
 
+class SetSearchKey(Strict):
+    op: Literal["set_search_key"]
+    document: Id
+    search_key: int | None = Field(
+        ge=0, le=MAX_SEARCH_KEY, strict=True, description="Null removes it."
+    )
+
+
+class SetAccess(Strict):
+    """Replaces each list that is given."""
+
+    op: Literal["set_access"]
+    document: Id
+    grants: Principals = None
+    denies: Principals = None
+    restrictions: Principals = None
+
+
 class GrantChange(Strict):
-    op: Literal["grant", "revoke"]
+    op: Literal["grant", "revoke", "deny", "remove_deny", "restrict", "remove_restriction"]
     document: Id
     principal: Principal
 
@@ -44,12 +96,33 @@ class MemberChange(Strict):
     member: Principal
 
 
+class SetMembers(Strict):
+    op: Literal["set_members"]
+    group: Id = Field(description="A bare name, without `group:`.")
+    members: list[Principal]
+
+
 def _within_limit(value: object, info: ValidationInfo) -> list[Any]:
-    return checked_list(value, settings_of(info).max_changes)
+    most = settings_of(info).max_changes
+    changes, count = checked_list(value, most), 0
+    for change in changes:
+        lists = [change.get(name) for name in _LISTS] if isinstance(change, dict) else ()
+        count += max(sum(len(items) for items in lists if isinstance(items, list)), 1)
+    if count > most:
+        raise ValueError(f"with their lists, {count:,} items are more than the limit of {most:,}")
+    return changes
 
 
 AnyChange = Annotated[
-    EdgeChange | SetDocument | DeleteDocument | GrantChange | MemberChange,
+    EdgeChange
+    | SetEdges
+    | SetDocument
+    | SetSearchKey
+    | DeleteDocument
+    | GrantChange
+    | SetAccess
+    | MemberChange
+    | SetMembers,
     Field(discriminator="op"),
 ]
 _EXAMPLE: Any = {"op": "grant", "document": "finance/budget", "principal": "user:auditor"}
@@ -79,7 +152,7 @@ async def apply_changes(body: Changes, service: Serving) -> Any:
 
     Removing what is absent is no error, so a request is safe to repeat.
     """
-    written = [Change(*vars(change).values()) for change in body.changes]
+    written = [stored for change in body.changes for stored in spelled_out(vars(change))]
     receipt = await service.write(written, body.if_revision)
     return {"revision": receipt.revision, "receipt": str(receipt)}
 

@@ -7,7 +7,7 @@ import orjson
 from fastapi import Query
 from pydantic import ConfigDict, Field
 
-from app.http.fields import Answer, BodyRead, Id, Pairs, Read, Viewer
+from app.http.fields import Answer, BodyRead, Groups, Id, Pairs, Read, Viewer, viewer_of
 from app.http.guard import READ
 from app.http.paging import Paged, PagedAnswer, Pager
 from app.http.problems import documented
@@ -25,6 +25,7 @@ class PairQuery(Read):
     source: Id = Field(examples=["home"])
     target: Id = Field(examples=["handbook/holidays"])
     user: Viewer = None
+    groups: Groups = ()
 
 
 class HopQuery(PairQuery):
@@ -36,6 +37,7 @@ class PairBatch(BodyRead):
 
     pairs: Pairs
     user: Viewer = None
+    groups: Groups = ()
 
 
 class HopBatch(PairBatch):
@@ -48,6 +50,7 @@ class RelativesQuery(Paged):
     node: Id = Field(examples=["handbook"])
     k: int | None = Field(None, ge=0, description="Only within this many edges.")
     user: Viewer = None
+    groups: Groups = ()
 
 
 class Reachable(Answer):
@@ -98,7 +101,7 @@ async def shortest_path(query: Annotated[PairQuery, Query()], service: Serving) 
     """A shortest path and its number of edges, or nulls."""
     view = await service.view(query)
     run = service.quickly if query.user is None else service.slowly
-    nodes = await run(view, lambda s: view.path(query.source, query.target, query.user, s))
+    nodes = await run(view, lambda s: view.path(query.source, query.target, viewer_of(query), s))
     return {"path": nodes, "distance": len(nodes) - 1 if nodes else None, "revision": view.revision}
 
 
@@ -117,7 +120,9 @@ async def list_ancestors(query: Annotated[RelativesQuery, Query()], service: Ser
 async def _one(query: PairQuery, k: int, service: Service) -> dict[str, Any]:
     view = await service.view(query)
     run = service.quickly if query.user is None else service.slowly
-    found = await run(view, lambda s: view.reaches(query.source, query.target, k, query.user, s))
+    found = await run(
+        view, lambda s: view.reaches(query.source, query.target, k, viewer_of(query), s)
+    )
     return {"reachable": found, "revision": view.revision}
 
 
@@ -125,7 +130,7 @@ async def _many(body: PairBatch, k: int, service: Service) -> bytes:
     view = await service.view(body)
 
     def answer(scratch: Scratch) -> bytes:
-        found, unknown = view.reach_each(body.pairs, k, body.user, scratch)
+        found, unknown = view.reach_each(body.pairs, k, viewer_of(body), scratch)
         results = found if unknown is None else np.where(unknown, np.array(None), found).tolist()
         fields = {"results": results, "revision": view.revision}
         return orjson.dumps(fields, option=orjson.OPT_SERIALIZE_NUMPY)
@@ -139,7 +144,7 @@ async def _relatives(route: str, side: int, query: RelativesQuery, service: Serv
     pager, k = Pager(view, route, query), UNLIMITED if query.k is None else min(query.k, UNLIMITED)
 
     def answer(scratch: Scratch) -> bytes:
-        page = view.related(side, query.node, k, query.user, pager.window, scratch)
+        page = view.related(side, query.node, k, viewer_of(query), pager.window, scratch)
         return pager.answer("nodes", page)
 
     return await (service.quickly if query.user is None else service.slowly)(view, answer)

@@ -1,49 +1,69 @@
 """Questions about who sees what."""
 
+from array import array
 from itertools import compress
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import orjson
 from fastapi import Query
 from pydantic import BaseModel, Field
+from pyroaring import BitMap
+from starlette.responses import Response
 
-from app.http.fields import Answer, BodyRead, Documents, Id, Prefix, Read
+from app.http.fields import Answer, BodyRead, Documents, Groups, Id, Prefix, Read, user_of
 from app.http.guard import READ
-from app.http.paging import Paged, PagedAnswer, Pager
+from app.http.paging import Paged, Pager
 from app.http.problems import documented
+from app.http.routes.facts import DocumentPage, UserPage
 from app.http.routing import Serving, router_for
-from app.queries.catalog import NO_PAGE
 from indexes.kernels.scratch import Scratch
 
 router = router_for(READ, "permissions", 409, 422)
 _LONGEST_INLINE_FILTER = 16_384
+_BINARY = "application/octet-stream"
+_BITMAP = {
+    "description": "A 32-bit Roaring bitmap in the portable format.",
+    "content": {_BINARY: {"schema": {"type": "string", "format": "binary"}}},
+    "headers": {
+        name: {"description": meaning, "schema": {"type": "integer"}}
+        for name, meaning in (
+            ("Reachd-Revision", "The bitmap is exact at this revision."),
+            ("Reachd-Unkeyed", "Seen documents that have no search key, and so are not in it."),
+        )
+    },
+}
 
 
 class VisibleQuery(Paged):
     user: Id = Field(examples=["engineer"])
+    groups: Groups = ()
     prefix: Prefix = ""
     max_rounds: int | None = Field(
         None, ge=0, description="Search only this far from each root and certified seed."
     )
 
 
+class BitmapQuery(Read):
+    user: Id = Field(examples=["engineer"])
+    groups: Groups = ()
+    prefix: Prefix = ""
+
+
 class FilterBody(BodyRead):
     user: Id = Field(examples=["engineer"])
+    groups: Groups = ()
     documents: Documents = Field(examples=[["eng/architecture", "finance/budget", "home"]])
 
 
 class CheckQuery(Read):
     user: Id = Field(examples=["oncall"])
+    groups: Groups = ()
     document: Id = Field(examples=["eng/architecture"])
-    explain: bool = Field(False, description="Add a `reason` if allowed.", examples=[True])
+    explain: bool = Field(False, description="Add a `reason` or an `obstacle`.", examples=[True])
 
 
 class ViewersQuery(Paged):
     document: Id = Field(examples=["eng/architecture"])
-
-
-class ListQuery(Paged):
-    prefix: Prefix = ""
 
 
 class Search(BaseModel):
@@ -51,10 +71,6 @@ class Search(BaseModel):
     seeds: int = Field(description="Stored in the snapshot, for all users.")
     seeds_certified: int = Field(description="Those that this user's roots lead to.")
     rounds: int = Field(description="Hops walked beside the stored covers.")
-
-
-class DocumentPage(PagedAnswer):
-    documents: list[str]
 
 
 class VisibleDocuments(DocumentPage):
@@ -71,28 +87,49 @@ class Reason(BaseModel):
     path: list[str] = Field(description="From the root to the document.")
 
 
+class Obstacle(BaseModel):
+    """A barred document on a way that would otherwise lead there."""
+
+    document: str
+    rule: Literal["deny", "restriction"]
+
+
 class Decision(Answer):
     allowed: bool
     reason: Reason | None = None
-
-
-class UserPage(PagedAnswer):
-    users: list[str]
+    obstacle: Obstacle | None = None
 
 
 class Viewers(UserPage):
-    everyone: bool = Field(description="If true, `users` is empty.")
+    everyone: bool = Field(description="Every user sees it, known or not. `users` is then empty.")
+    strangers: bool = Field(description="A user whom no fact names sees it.")
 
 
 @router.get("/v1/visible", response_model=VisibleDocuments)
 async def list_visible(query: Annotated[VisibleQuery, Query()], service: Serving) -> Any:
-    """Every document that `user` sees. An unknown user sees what everyone sees."""
+    """Every document that `user` sees. An unknown user sees what is public."""
     view = await service.view(query)
-    pager = Pager(view, "visible", query, query.prefix)
+    user, pager = user_of(query.user, query.groups), Pager(view, "visible", query, query.prefix)
 
     def answer(scratch: Scratch) -> bytes:
-        page, complete, search = view.visible(query.user, query.max_rounds, pager.window, scratch)
+        page, complete, search = view.visible(user, query.max_rounds, pager.window, scratch)
         return pager.answer("documents", page, complete=complete, search=search)
+
+    return await service.slowly(view, answer)
+
+
+@router.get("/v1/visible/bitmap", response_class=Response, responses={200: _BITMAP})
+async def get_visible_bitmap(query: Annotated[BitmapQuery, Query()], service: Serving) -> Any:
+    """The search keys of the documents that `user` sees, to filter a search by."""
+    view = await service.view(query)
+
+    def answer(scratch: Scratch) -> Response:
+        keys, unkeyed = view.visible_keys(user_of(query.user, query.groups), query.prefix, scratch)
+        # pyroaring reads a standard array whole, but anything else one number at a time.
+        numbers = array("I")
+        numbers.frombytes(keys.data.cast("B"))
+        headers = {"Reachd-Revision": str(view.revision), "Reachd-Unkeyed": str(unkeyed)}
+        return Response(BitMap(numbers).serialize(), headers=headers, media_type=_BINARY)
 
     return await service.slowly(view, answer)
 
@@ -104,7 +141,7 @@ async def filter_visible(body: FilterBody, service: Serving) -> Any:
     ids, packed = body.documents
 
     def answer(scratch: Scratch) -> bytes:
-        allowed = view.allows_each(body.user, packed, scratch)
+        allowed = view.allows_each(user_of(body.user, body.groups), packed, scratch)
         seen = list(compress(ids, allowed.tobytes()))
         return orjson.dumps({"documents": seen, "revision": view.revision})
 
@@ -116,40 +153,22 @@ async def filter_visible(body: FilterBody, service: Serving) -> Any:
 async def check(query: Annotated[CheckQuery, Query()], service: Serving) -> Any:
     """Whether `user` sees `document`. An unknown document is not seen."""
     view = await service.view(query)
-    if not query.explain:
-        allowed = await service.quickly(view, lambda s: view.allows(query.user, query.document, s))
-        return {"allowed": allowed, "revision": view.revision}
-    reason = await service.quickly(view, lambda s: view.reason(query.user, query.document, s))
-    explained = {"reason": reason} if reason else {}
-    return {"allowed": reason is not None, **explained, "revision": view.revision}
+    user = user_of(query.user, query.groups)
+    if query.explain:
+        answer = await service.quickly(view, lambda s: view.explain(user, query.document, s))
+        return answer | {"revision": view.revision}
+    allowed = await service.quickly(view, lambda s: view.allows(user, query.document, s))
+    return {"allowed": allowed, "revision": view.revision}
 
 
 @router.get("/v1/viewers", response_model=Viewers)
 async def list_viewers(query: Annotated[ViewersQuery, Query()], service: Serving) -> Any:
-    """The users who see `document`."""
+    """The known users who see `document`."""
     view = await service.view(query)
     pager = Pager(view, "viewers", query)
 
     def answer(scratch: Scratch) -> bytes:
-        page = view.viewers(query.document, pager.window, scratch)
-        return pager.answer("users", page or NO_PAGE, everyone=page is None)
+        everyone, strangers, users = view.audience(query.document, pager.window, scratch)
+        return pager.answer("users", users, everyone=everyone, strangers=strangers)
 
     return await service.quickly(view, answer)
-
-
-@router.get("/v1/documents", response_model=DocumentPage)
-async def list_documents(query: Annotated[ListQuery, Query()], service: Serving) -> Any:
-    """Every document's ID, whoever may see it. For a user's own, ask `/v1/visible`."""
-    view = await service.view(query)
-    pager = Pager(view, "documents", query, query.prefix)
-    return await service.slowly(
-        view, lambda _: pager.answer("documents", view.documents.whole_page(pager.window))
-    )
-
-
-@router.get("/v1/users", response_model=UserPage)
-async def list_users(query: Annotated[ListQuery, Query()], service: Serving) -> Any:
-    """The users with a grant or a group. One who lost the last stays until the next rebuild."""
-    view = await service.view(query)
-    pager = Pager(view, "users", query, query.prefix)
-    return await service.slowly(view, lambda _: pager.answer("users", view.users(pager.window)))

@@ -1,0 +1,84 @@
+"""Reading the facts back, whoever may see them."""
+
+from typing import Annotated, Any, Literal
+
+import orjson
+from fastapi import Query
+from pydantic import Field
+
+from app.http.fields import Answer, Id, Prefix, Read
+from app.http.guard import READ
+from app.http.paging import Paged, PagedAnswer, Pager
+from app.http.problems import documented
+from app.http.routing import Serving, router_for
+
+router = router_for(READ, "facts", 409, 422)
+
+
+class ListQuery(Paged):
+    prefix: Prefix = ""
+
+
+class DocumentQuery(Read):
+    document: Id = Field(examples=["finance/budget"])
+
+
+class MembersQuery(Paged):
+    group: Id = Field(description="A bare name, without `group:`.", examples=["engineering"])
+
+
+class DocumentPage(PagedAnswer):
+    documents: list[str]
+
+
+class UserPage(PagedAnswer):
+    users: list[str]
+
+
+class MemberPage(PagedAnswer):
+    members: list[str]
+
+
+class DocumentFacts(Answer):
+    visibility: Literal["private", "protected", "public"]
+    search_key: int | None
+    grants: list[str]
+    denies: list[str]
+    restrictions: list[str]
+
+
+@router.get("/v1/document", response_model=DocumentFacts, responses=documented(404))
+async def get_document(query: Annotated[DocumentQuery, Query()], service: Serving) -> Any:
+    """A document's own facts, without anything that it inherits."""
+    view = await service.view(query)
+    return await service.slowly(
+        view, lambda _: orjson.dumps(view.describe(query.document) | {"revision": view.revision})
+    )
+
+
+@router.get("/v1/members", response_model=MemberPage)
+async def list_members(query: Annotated[MembersQuery, Query()], service: Serving) -> Any:
+    """A group's direct members, as principals. An unknown group has none."""
+    view = await service.view(query)
+    pager = Pager(view, "members", query)
+    return await service.slowly(
+        view, lambda _: pager.answer("members", view.members(query.group, pager.window))
+    )
+
+
+@router.get("/v1/documents", response_model=DocumentPage)
+async def list_documents(query: Annotated[ListQuery, Query()], service: Serving) -> Any:
+    """Every document's ID, whoever may see it. For a user's own, ask `/v1/visible`."""
+    view = await service.view(query)
+    pager = Pager(view, "documents", query, query.prefix)
+    return await service.slowly(
+        view, lambda _: pager.answer("documents", view.documents.whole_page(pager.window))
+    )
+
+
+@router.get("/v1/users", response_model=UserPage)
+async def list_users(query: Annotated[ListQuery, Query()], service: Serving) -> Any:
+    """The known users: those whom a grant, a deny, a restriction or a membership names."""
+    view = await service.view(query)
+    pager = Pager(view, "users", query, query.prefix)
+    return await service.slowly(view, lambda _: pager.answer("users", view.users(pager.window)))
