@@ -13,6 +13,4 @@ def example_request(method, path):
     if "requestBody" not in operation:
         return {"params": query}
     name = operation["requestBody"]["content"]["application/json"]["schema"]["$ref"].split("/")[-1]
-    schema = document["components"]["schemas"][name]
-    fields = {k: v["examples"][0] for k, v in schema["properties"].items() if "examples" in v}
-    return {"json": schema.get("examples", [fields])[0]}
+    return {"json": document["components"]["schemas"][name]["examples"][0]}

@@ -38,12 +38,21 @@ def describe_api(routers: Sequence[APIRouter]) -> dict[str, Any]:
     # Left inline, the choice of changes would get a name such as ChangesChangesInner.
     changes = schemas["Changes"]["properties"]["changes"]
     schemas["Change"], changes["items"] = changes["items"], {"$ref": "#/components/schemas/Change"}
+    for schema in schemas.values():
+        _gather_example(schema)
     for field in _fields(schemas):
         # Generators name classes by titles, and take a field with a default for a required one.
         field.pop("title", None)
         if (default := field.pop("default", None)) not in (None, "", []):
             field["description"] = f"{field.get('description', '')} Default: {default}.".strip()
     return document
+
+
+def _gather_example(schema: dict[str, Any]) -> None:
+    """From its fields' own, or Swagger UI would invent values for the others."""
+    fields = schema.get("properties", {})
+    if example := {name: f["examples"][0] for name, f in fields.items() if "examples" in f}:
+        schema.setdefault("examples", [example])
 
 
 def _forbid_null(schema: dict[str, Any]) -> None:

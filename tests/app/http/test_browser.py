@@ -348,6 +348,10 @@ def test_a_token_is_asked_for_and_not_stored(visit, guarded):
 
 def execute(page, operation):
     path = operation.locator("[data-path]").get_attribute("data-path")
+    # Swagger UI draws the button before it has resolved the operation, and ignores it until then.
+    expect(operation.locator(".responses-table .highlight-code").first).to_be_visible()
+    if operation.locator(".opblock-summary-method").inner_text() == "POST":
+        expect(operation.locator("textarea")).not_to_have_value("")
     with page.expect_response(lambda response: response.url.split("?")[0].endswith(path)) as sent:
         operation.locator("button.execute").press("Enter")
     return sent.value

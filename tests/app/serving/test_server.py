@@ -18,6 +18,17 @@ from benchmarks.faults import MOMENTS, checked_revision, numbered_write, survive
 from benchmarks.servers import Server, eventually, file_flags, run
 from tests.oracle import change, random_change, random_company
 
+# `python -m app`, which also says whenever a kernel is taken from the cache or compiled.
+REPORTING_KERNELS = """
+from app.cli.main import main
+from indexes.kernels.caching import KernelCache
+
+load, save = KernelCache.load_overload, KernelCache.save_overload
+KernelCache.load_overload = lambda *a: print("data loaded", a[0]._name) or load(*a)
+KernelCache.save_overload = lambda *a: print("data saved", a[0]._name) or save(*a)
+raise SystemExit(main())
+"""
+
 
 def log_lines(server):
     return [json.loads(line) for line in server.log.splitlines() if line.startswith("{")]
@@ -86,8 +97,8 @@ def test_a_stuck_builder_holds_writes_back_and_a_dead_one_is_reported(tmp_path):
 
 def test_a_restart_builds_nothing_and_compiles_nothing(tmp_path):
     assert run("build", "--demo", "--data-dir", tmp_path / "data").returncode == 0
-    debugging = {"NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"}
-    with Server(tmp_path / "data", "--demo", **debugging) as server:
+    command = sys.executable, "-u", "-c", REPORTING_KERNELS
+    with Server(tmp_path / "data", "--demo", command=command) as server:
         loaded = server.log.count("data loaded")
         example = shlex.split(re.search(r"curl (.*)", server.log)[1])[0]
         assert server.client.get(example).json()["reachable"] is True
