@@ -20,5 +20,5 @@ def transitive_reduction(
     if method not in METHODS:
         raise ValueError(f"unknown reduction method {method!r}; choose from {', '.join(METHODS)}")
     condensed = condense(graph)
-    needed, _ = needed_edges(condensed, method, memory_budget)
+    needed, _ = needed_edges(condensed, method, memory_budget, may_sweep=method == METHODS[0])
     return graph.keeping(choose_input_edges(graph, condensed, needed))

@@ -6,6 +6,7 @@ about each edge; the three methods differ in the order of edges and in which nei
 about. TR-B asks about every child, TR-O only about those before v, and TR-O+ about the children of
 u or the parents of v, whichever are fewer. (Line 25 of the paper's Algorithm 3 should compare with
 u.) What the labels leave open for an edge is settled by one search, not one for each neighbour.
+Where a sample finds those searches dearer than sweeping the whole graph, it is swept instead.
 """
 
 from typing import NamedTuple, get_args
@@ -14,7 +15,7 @@ import numpy as np
 
 from indexes.bloom import Bloom, build_bloom, build_search, judge, search_between
 from indexes.condensation import Condensation
-from indexes.graph import BACKWARD, FORWARD
+from indexes.graph import BACKWARD, FORWARD, Graph
 from indexes.kernels.arrays import (
     Flags,
     Ints,
@@ -30,11 +31,13 @@ from indexes.kernels.compiling import lean_kernel, step
 from indexes.kernels.scratch import NO, UNDECIDED, UNLIMITED, YES, Scratch, spend
 from indexes.methods import ReductionMethod
 from indexes.reduction.edge_order import fewest_neighbours_first, twins
+from indexes.reduction.sweeps import SWEEP_BYTES_PER_NODE, expected_work, sweep
 
 METHODS = get_args(ReductionMethod)
 _TR_O_PLUS, _TR_O, _TR_B = range(3)
 _ONE_SIDED_WORK = 256
 _SAMPLE = 512
+_CHEAP_WORK_PER_EDGE = 4
 _WORTH_REMOVING = 0.2
 _AFFORDABLE_WORK_PER_EDGE = 500
 
@@ -47,9 +50,16 @@ class _Edges(NamedTuple):
     needed: Flags  # [side, place]
 
 
-def needed_edges(condensed: Condensation, method: str, budget: int) -> tuple[Flags, int]:
+def needed_edges(
+    condensed: Condensation, method: str, budget: int, may_sweep: bool = False
+) -> tuple[Flags, int]:
     """Which edges of the condensation are not redundant, and how many label tests that took."""
     dag, edges = condensed.dag, _prepare(condensed, budget)
+    if may_sweep and SWEEP_BYTES_PER_NODE * dag.node_count <= budget and _sweeps_pay(edges):
+        needed = edges.needed[FORWARD]
+        del edges
+        sweep(dag, needed)
+        return needed, 0
     if method == "tr-o+":
         order = fewest_neighbours_first(dag, edges.twin)
     elif method == "tr-o":
@@ -69,8 +79,8 @@ def reduced_if_it_pays(condensed: Condensation, budget: int) -> Condensation:
     dag = condensed.dag
     if dag.edge_count < 2 * dag.node_count or not dag.edge_count:
         return condensed
-    sample = np.unique(np.linspace(0, dag.edge_count - 1, _SAMPLE).astype(np.int64))
-    edges, scratch = _prepare(condensed, budget), Scratch.for_nodes(dag.node_count)
+    sample, edges = _sample(dag), _prepare(condensed, budget)
+    scratch = Scratch.for_nodes(dag.node_count)
     scratch.allowance[0] = _AFFORDABLE_WORK_PER_EDGE * len(sample)
     _remove_redundant(edges, sample, _TR_O_PLUS, scratch)
     if scratch.allowance[0] < 0 or edges.needed[FORWARD, sample].mean() > 1 - _WORTH_REMOVING:
@@ -78,6 +88,20 @@ def reduced_if_it_pays(condensed: Condensation, budget: int) -> Condensation:
     scratch.allowance[0] = UNLIMITED
     _remove_redundant(edges, fewest_neighbours_first(dag, edges.twin), _TR_O_PLUS, scratch)
     return condensed._replace(dag=dag.keeping(edges.needed[FORWARD]))
+
+
+def _sample(dag: Graph) -> Longs:
+    return np.linspace(0, dag.edge_count - 1, min(_SAMPLE, dag.edge_count)).astype(np.int64)
+
+
+def _sweeps_pay(edges: _Edges) -> bool:
+    dag = edges.bloom.condensed.dag
+    sample, scratch = _sample(dag), Scratch.for_nodes(dag.node_count)
+    tests = _remove_redundant(edges, sample, _TR_O_PLUS, scratch)
+    work_per_edge = (tests + UNLIMITED - int(scratch.allowance[0])) / max(len(sample), 1)
+    if work_per_edge < _CHEAP_WORK_PER_EDGE:
+        return False
+    return expected_work(dag) < work_per_edge * dag.edge_count
 
 
 def _prepare(condensed: Condensation, budget: int) -> _Edges:

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 
+from benchmarks.shapes import cited, random_dag, web
 from indexes import Graph, transitive_reduction
 from indexes.condensation import condense
 from indexes.reduction.redundancy import METHODS, needed_edges, reduced_if_it_pays
+from indexes.reduction.sweeps import sweep
 from tests.graphs import UNREACHABLE, distance_table, edge_list, graph_of, random_edges
 
 
@@ -23,6 +25,34 @@ def test_reachability_is_kept_with_the_fewest_edges_between_components(method, b
                 assert sum(together[a, c] and together[b, d] for c, d in kept) == 1
         for members in np.unique(together, axis=0):
             assert sum(members[a] and members[b] for a, b in kept) <= 2 * (members.sum() - 1)
+
+
+def plainly_needed(dag):
+    """For each edge, that no other child of its source reaches its target."""
+    edges, beyond_children, reached = edge_list(dag), {}, {}
+    for a, b in reversed(edges):
+        beyond_children[a] = beyond_children.get(a, 0) | reached.get(b, 0)
+        reached[a] = reached.get(a, 0) | reached.get(b, 0) | 1 << b
+    return [not beyond_children[a] >> b & 1 for a, b in edges]
+
+
+@pytest.mark.parametrize("count", [100, 512, 513, 3000])
+@pytest.mark.parametrize("shape", [cited, web, lambda count: random_dag(count, 10)])
+def test_sweeps_find_the_redundant_edges(shape, count):
+    dag = condense(shape(count).graph()).dag
+    needed = np.ones(dag.edge_count, np.bool_)
+    sweep(dag, needed)
+    assert needed.tolist() == plainly_needed(dag)
+
+
+def test_only_a_tangled_graph_is_swept_and_only_within_the_budget():
+    tangled = condense(random_dag(3000, 10).graph())
+    for budget, is_swept in (2**30, True), (100_000, False):
+        needed, label_tests = needed_edges(tangled, "tr-o+", budget, may_sweep=True)
+        assert (label_tests == 0) == is_swept
+        assert needed.tolist() == plainly_needed(tangled.dag)
+    ladder = condense(graph_of(900, [(n, n + step) for n in range(898) for step in (1, 2)]))
+    assert needed_edges(ladder, "tr-o+", 2**30, may_sweep=True)[1] > 0
 
 
 def test_a_complete_graph_becomes_one_cycle():
