@@ -15,6 +15,8 @@ ReachMethod = Literal[
     "search",
 ]
 BackboneMethod = Literal["fastcover", "setcover"]
-HopMethod = Literal["auto", "matrix", "kreach", "hk-reach", "kreach-general", "landmarks", "search"]
+HopMethod = Literal[
+    "auto", "matrix", "kreach", "hk-reach", "kreach-general", "labels", "landmarks", "search"
+]
 SeedMethod = Literal["kcenter", "degree", "random"]
 ReductionMethod = Literal["tr-o+", "tr-o", "tr-b"]

@@ -13,8 +13,9 @@ from indexes.kernels.compiling import kernel, step
 
 
 def hop_cover(graph: Graph, h: int) -> Flags:
-    order = np.argsort(-(graph.degrees(FORWARD) + graph.degrees(BACKWARD)), kind="stable")
-    return _cover(graph, order.astype(np.int32), h)
+    # 16 bits make it a radix sort, in half the memory.
+    rarity = ~np.minimum(graph.degrees(FORWARD) + graph.degrees(BACKWARD), 65535).astype(np.uint16)
+    return _cover(graph, np.argsort(rarity, kind="stable").astype(np.int32), h)
 
 
 @kernel

@@ -3,6 +3,7 @@
 import operator
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, ClassVar, get_args
 
 import numpy as np
@@ -13,13 +14,20 @@ from indexes.condensation import condense
 from indexes.frame import Candidate, Description, Index, Method, describe, first_that_fits
 from indexes.graph import Graph
 from indexes.hops.kreach import MOST_H, KReach, build_kreach, query_kreach
-from indexes.hops.landmarks import DEEPEST, Landmarks, build_landmarks, query_landmarks
+from indexes.hops.label_plan import build_planned_labels, labels_may_fit
+from indexes.hops.labels import DistanceLabels, labels_suit, query_distance_labels, settle_pairs
+from indexes.hops.landmarks import (
+    DEEPEST,
+    Landmarks,
+    build_landmarks,
+    query_landmarks,
+)
 from indexes.hops.matrix import Matrix, build_matrix, query_matrix
 from indexes.hops.search import NOTHING_AVOIDED, NoIndex, query_nothing, search_pairs
 from indexes.kernels.arrays import Bytes, Flags, Numbers, frozen
 from indexes.kernels.budget import DEFAULT_MEMORY_BUDGET
 from indexes.kernels.packing import NamedArrays
-from indexes.kernels.scratch import UNDECIDED, Scratch
+from indexes.kernels.scratch import UNDECIDED, YES, Scratch
 from indexes.methods import HopMethod
 from indexes.reach.index import ReachIndex
 
@@ -28,6 +36,7 @@ _KINDS = {
     "kreach": Method(KReach, query_kreach),
     "hk-reach": Method(KReach, query_kreach),
     "kreach-general": Method(KReach, query_kreach),
+    "labels": Method(DistanceLabels, query_distance_labels),
     "landmarks": Method(Landmarks, query_landmarks),
     "search": Method(NoIndex, query_nothing),
 }
@@ -64,11 +73,12 @@ class HopIndex(Index):
         h: int = 2,
         memory_budget: int = DEFAULT_MEMORY_BUDGET,
         reach: ReachIndex | None = None,
+        quick: bool = False,
     ) -> "HopIndex":
         """Raises `MemoryError` if a method other than `auto` would exceed the budget, in bytes.
 
         `kreach` and `hk-reach` are fastest at `k`; `h` is the cover of `hk-reach`. Pass `reach` if
-        this graph already has one.
+        this graph already has one. With `quick`, `auto` leaves `labels` for `improved` to build.
         """
         cls._check_method(method)
         k, h = _hops(k), operator.index(h)
@@ -77,19 +87,32 @@ class HopIndex(Index):
         if reach is None:
             reach = ReachIndex.build(graph, memory_budget=memory_budget)
         reach.check_graph(graph)
-        started = time.perf_counter()
+        started, asked = time.perf_counter(), method
         if method == "auto":
-            method, tables = first_that_fits(_candidates(graph, memory_budget)) or (
+            method, tables = first_that_fits(_candidates(graph, memory_budget, quick)) or (
                 "search",
                 NoIndex(),
             )
         else:
             tables = _build(graph, method, k, h, memory_budget)
         description = describe(method, tables, started)
+        is_postponed = quick and asked == "auto" and method != "matrix"
+        description["improvable"] = is_postponed and labels_may_fit(graph, memory_budget)
+        if isinstance(tables, DistanceLabels) and tables.horizon <= DEEPEST:
+            description["horizon"] = tables.horizon
         if isinstance(tables, KReach):
             description |= {"cover_nodes": len(tables.starts) - 1, "h": tables.h}
             description |= {} if method == "kreach-general" else {"k": k}
         return cls(graph, reach, tables, description)
+
+    def improved(self, memory_budget: int = DEFAULT_MEMORY_BUDGET) -> "HopIndex | None":
+        """The faster index that a `quick` build left out, if it fits."""
+        if self.description["improvable"]:
+            with suppress(MemoryError):
+                return self.build(
+                    self.graph, "labels", memory_budget=memory_budget, reach=self.reach
+                )
+        return None
 
     @classmethod
     def restore(
@@ -123,17 +146,29 @@ class HopIndex(Index):
             pending = np.flatnonzero(answers == UNDECIDED)
             sources, targets = frozen(sources[pending]), frozen(targets[pending])
             rest = answers[pending]
-            self._reject_unreachable(sources, targets, k, rest, scratch)
-            avoids = isinstance(self.tables, Landmarks) and k <= DEEPEST
-            avoided = self.tables.chosen if avoids else NOTHING_AVOIDED
-            search_pairs(self.graph, avoided, sources, targets, k, rest, scratch)
+            self._search(sources, targets, k, rest, scratch)
             answers[pending] = rest
 
-    def _reject_unreachable(
+    def _search(
         self, sources: Numbers, targets: Numbers, k: int, answers: Bytes, scratch: Scratch
     ) -> None:
+        tables = self.tables
+        if isinstance(tables, DistanceLabels) and labels_suit(tables, k):
+            self._reject_unreachable(sources, targets, k - tables.horizon, answers, scratch)
+            answers[answers == YES] = UNDECIDED
+            settle_pairs(tables, sources, targets, k, answers, scratch)
+        else:
+            self._reject_unreachable(sources, targets, k, answers, scratch)
+            bounds = tables.landmarks if isinstance(tables, DistanceLabels) else tables
+            avoids = isinstance(bounds, Landmarks) and k <= DEEPEST
+            avoided = bounds.chosen if avoids else NOTHING_AVOIDED
+            search_pairs(self.graph, avoided, sources, targets, k, answers, scratch)
+
+    def _reject_unreachable(
+        self, sources: Numbers, targets: Numbers, hops: int, answers: Bytes, scratch: Scratch
+    ) -> None:
         """A short search is so cheap that the reach index helps only if it is quick and rejects."""
-        is_short, trial = k <= _SHORT_K, slice(_TRIAL_PAIRS)
+        is_short, trial = hops <= _SHORT_K, slice(_TRIAL_PAIRS)
         if is_short and self.reach.scratch_size:
             return
         self.reach.answer(sources[trial], targets[trial], answers[trial], scratch)
@@ -152,17 +187,21 @@ def _build(graph: Graph, method: str, k: int, h: int, budget: int) -> Any:
         return build_matrix(graph, condense(graph), budget)
     if method == "landmarks":
         return build_landmarks(graph, budget)
+    if method == "labels":
+        return build_planned_labels(graph, budget)
     if method == "search":
         return NoIndex()
     cover_hops = h if method == "hk-reach" else 1
     return build_kreach(graph, cover_hops, None if method == "kreach-general" else k, budget)
 
 
-def _candidates(graph: Graph, budget: int) -> Iterator[Candidate]:
+def _candidates(graph: Graph, budget: int, quick: bool) -> Iterator[Candidate]:
     """What `auto` tries, fastest first."""
     size = graph.node_count + graph.edge_count
     limit = min(_MATRIX_BYTES, budget)
     if 21 * graph.node_count <= limit:
         yield "matrix", lambda: build_matrix(graph, condense(graph), limit, _MATRIX_WORK * size)
+    if not quick:
+        yield "labels", lambda: build_planned_labels(graph, budget)
     yield "landmarks", lambda: build_landmarks(graph, budget)
     yield "kreach-general", lambda: build_kreach(graph, 1, None, budget, _KREACH_WORK * size)

@@ -61,13 +61,15 @@ def build_kreach(graph: Graph, h: int, k: int | None, budget: int, work: int = U
     bits = 8 if k is None else 2 if h == 1 else 4
     if len(cover) >= 1 << (31 - bits):
         raise over_budget(_WHAT, budget)
-    slot = np.where(covered, np.cumsum(covered) - 1, -1).astype(np.int32)
     packed_length = len(cover) * bits // 32 + 1
-    fixed = slot.nbytes + 8 * len(cover)
-    length, effort = _sample_rows(graph, cover, covered, horizon, packed_length)
+    fixed = 4 * graph.node_count + 8 * len(cover)
+    require(_WHAT, fixed, budget)
+    length, effort = _sample_rows(graph, cover, covered, horizon, packed_length, work)
     require(_WHAT, fixed + 4 * length, budget)
     if effort > work:
         raise OverBudgetError(f"{_WHAT} would take too long to build")
+    slot = np.full(graph.node_count, -1, np.int32)
+    slot[cover] = np.arange(len(cover), dtype=np.int32)
     rows = np.zeros(min((budget - fixed) // 4, len(cover) * packed_length), np.int32)
     starts, complete = _fill_rows(graph, cover, slot, floor, horizon, bits, packed_length, rows)
     if starts[-1] < 0:
@@ -79,9 +81,9 @@ def build_kreach(graph: Graph, h: int, k: int | None, budget: int, work: int = U
 
 @kernel
 def _sample_rows(
-    graph: Graph, cover: Ints, covered: Flags, horizon: int, packed_length: int
+    graph: Graph, cover: Ints, covered: Flags, horizon: int, packed_length: int, most_work: int
 ) -> tuple[int, int]:
-    """The expected total length of the rows, and the work of finding them."""
+    """The expected total length of the rows, and the work of finding them, up to `most_work`."""
     ball, nothing = new_ball(size_of(graph)), np.zeros(0, np.bool_)
     samples = min(_SAMPLES, len(cover))
     length = effort = 0
@@ -94,6 +96,8 @@ def _sample_rows(
         empty_ball(ball, count)
         length += min(entries, packed_length)
         effort += work
+        if effort * len(cover) // samples > most_work:
+            break
     return length * len(cover) // max(samples, 1), effort * len(cover) // max(samples, 1)
 
 

@@ -43,10 +43,14 @@ class Landmarks(NamedTuple):
     is_small_world: int
 
 
-def build_landmarks(graph: Graph, budget: int) -> Landmarks:
+NO_LANDMARKS = Landmarks(frozen(np.zeros((2, 0, 8), np.int64)), frozen(np.zeros(0, np.int64)), 0)
+
+
+def build_landmarks(graph: Graph, budget: int, is_small_world: bool = False) -> Landmarks:
+    """`is_small_world` asks for that layout whatever the graph."""
     require("the landmark bounds", 128 * graph.node_count, budget)
     two_hop_paths = graph.degrees(FORWARD).astype(np.int64) @ graph.degrees(BACKWARD)
-    is_small_world = two_hop_paths > _CROWDED_TWO_HOPS * graph.node_count
+    is_small_world |= bool(two_hop_paths > _CROWDED_TWO_HOPS * graph.node_count)
     layout = _SMALL_WORLD if is_small_world else _SPARSE
     records = aligned_zeros((2, graph.node_count, 8), np.int64)
     records[:, :, : layout[0]] = -1
@@ -59,6 +63,7 @@ def build_landmarks(graph: Graph, budget: int) -> Landmarks:
             balls = np.zeros((2, graph.node_count, layout[radius] - layout[radius - 1]), np.int64)
             _hash_balls(graph, side, radius, balls)
             records[side, :, layout[radius - 1] : layout[radius]] = balls[radius & 1]
+            del balls  # before the next ones are allocated
     chosen = np.zeros(graph.node_count, np.bool_)
     chosen[landmarks] = True
     return Landmarks(frozen(records), frozen(to_bits(chosen)), int(is_small_world))
@@ -112,6 +117,17 @@ def _overlap(ahead: Longs, behind: Longs, first: int, end: int) -> bool:
     return shared != 0
 
 
+@step
+def passes_landmark(landmarks: Landmarks, source: int, target: int, k: int) -> bool:
+    """Whether a path of at most `k` edges, up to DEEPEST, leads through a landmark."""
+    records = landmarks.records
+    left, right = 8 * source, 8 * (records.shape[1] + target)
+    proven: bool = nibble_sum_within(records, left, right, k)
+    if landmarks.is_small_world:
+        proven |= nibble_sum_within(records, left + 2, right + 2, k)
+    return proven
+
+
 @lean_kernel
 def query_landmarks(
     landmarks: Landmarks,
@@ -130,10 +146,8 @@ def query_landmarks(
         prefetch(records, backward + 8 * targets[coming])
         source, target = sources[pair], targets[pair]
         ahead, behind = records[FORWARD, np.uint64(source)], records[BACKWARD, np.uint64(target)]
-        left, right = 8 * source, backward + 8 * target
-        proven = nibble_sum_within(records, left, right, limit) | (source == target)
+        proven = passes_landmark(landmarks, source, target, limit) | (source == target)
         if landmarks.is_small_world:
-            proven |= nibble_sum_within(records, left + 2, right + 2, limit)
             possible = (k > 2) | _overlap(ahead, behind, 4, 8)
         else:
             possible = (k > 2) | _overlap(ahead, behind, 2, 3)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, degree
+from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, degree, size_of
 from indexes.kernels.arrays import Bits, Bytes, Numbers, clear_words, frozen, has_bit, set_bit, wide
 from indexes.kernels.compiling import lean_kernel, step
 from indexes.kernels.machine import borrow, prefetch
@@ -49,7 +49,14 @@ def _weigh(
 
 @step
 def _advance(
-    graph: Graph, avoided: Bits, side: int, head: int, tail: int, is_last: bool, scratch: Scratch
+    graph: Graph,
+    avoided: Bits,
+    span: tuple[int, int],
+    side: int,
+    head: int,
+    tail: int,
+    is_last: bool,
+    scratch: Scratch,
 ) -> tuple[bool, int]:
     """One more hop on one side: whether the sides met, and the new tail."""
     queue, own, theirs = scratch.queue[side], scratch.seen[side], scratch.seen[1 - side]
@@ -61,16 +68,30 @@ def _advance(
             if has_bit(theirs, other):
                 return True, end
             if not is_last:
+                is_new = (span[0] <= other) & (other <= span[1]) & (not has_bit(own, other))
                 queue[np.uint64(end)] = other
-                end += not has_bit(own, other)
-                set_bit(own, other)
+                end += is_new
+                own[np.uint64(other >> 6)] |= wide(is_new) << (other & 63)
+                prefetch(graph.offsets[side], other * is_new)
     return False, end
 
 
 @step
-def _within(graph: Graph, avoided: Bits, source: int, target: int, k: int, scratch: Scratch) -> int:
-    if source == target:
-        return YES
+def search_within(
+    graph: Graph,
+    avoided: Bits,
+    span: tuple[int, int],
+    source: int,
+    target: int,
+    k: int,
+    wants_fronts: bool,
+    scratch: Scratch,
+) -> tuple[int, int, int, int, int]:
+    """Search among the nodes from `span[0]` to `span[1]`, for two different ends.
+
+    Returns the answer, then where the forward and the backward front start and end in the queues.
+    A front is empty if no longer path exists either, and complete only if `wants_fronts`.
+    """
     scratch.queue[FORWARD, 0], scratch.queue[BACKWARD, 0] = source, target
     set_bit(scratch.seen[FORWARD], source)
     set_bit(scratch.seen[BACKWARD], target)
@@ -83,9 +104,10 @@ def _within(graph: Graph, avoided: Bits, source: int, target: int, k: int, scrat
             side, head, idle_head = 1 - side, idle_head, head
             tail, idle_tail, cost, idle_cost = idle_tail, tail, idle_cost, cost
         if not cost or not spend(scratch, cost):
-            answer = UNDECIDED if cost else NO
+            answer, head = UNDECIDED if cost else NO, tail
             break
-        met, end = _advance(graph, avoided, side, head, tail, hop == k, scratch)
+        is_last = hop == k and not wants_fronts
+        met, end = _advance(graph, avoided, span, side, head, tail, is_last, scratch)
         head, tail = tail, end
         if met:
             answer = YES
@@ -95,7 +117,9 @@ def _within(graph: Graph, avoided: Bits, source: int, target: int, k: int, scrat
             cost = _weigh(graph, avoided, side, head, tail, enough, scratch)
     clear_words(scratch.seen[side], scratch.queue[side], 0, tail)
     clear_words(scratch.seen[1 - side], scratch.queue[1 - side], 0, idle_tail)
-    return answer
+    if side == FORWARD:
+        return answer, head, tail, idle_head, idle_tail
+    return answer, idle_head, idle_tail, head, tail
 
 
 @step
@@ -107,7 +131,7 @@ def _within_two(graph: Graph, source: int, target: int, scratch: Scratch) -> int
     if not spend(scratch, min(children, parents)):
         return UNDECIDED
     lists = borrow(graph.neighbours, 0, 2 * edges)
-    if source == target or share_value(lists, left, left + children, right, right + parents):
+    if share_value(lists, left, left + children, right, right + parents):
         return YES
     first, count, wanted = (
         (left, children, target) if children < parents else (right, parents, source)
@@ -140,7 +164,13 @@ def search_pairs(
                 )
             for other in adjacent(graph, side, ends[min(pair + 2, last)])[: 4 * (k > 2)]:
                 prefetch(graph.offsets[side], other)
-        if answers[pair] != NO and k == 2:
-            answers[pair] = _within_two(graph, wide(sources[pair]), wide(targets[pair]), scratch)
+        source, target = wide(sources[pair]), wide(targets[pair])
+        if source == target:
+            answers[pair] = YES
+        elif answers[pair] != NO and k == 2:
+            answers[pair] = _within_two(graph, source, target, scratch)
         elif answers[pair] != NO:
-            answers[pair] = _within(graph, avoided, sources[pair], targets[pair], k, scratch)
+            span = 0, size_of(graph)
+            answers[pair] = search_within(graph, avoided, span, source, target, k, False, scratch)[
+                0
+            ]

@@ -4,10 +4,18 @@ import numpy as np
 import pytest
 
 from benchmarks.baselines import bidirectional_search
+from benchmarks.shapes import folders
 from indexes import Graph, HopIndex
 from indexes.hops.cover import hop_cover
 from indexes.kernels.packing import pack
-from tests.graphs import UNREACHABLE, all_pairs, distance_table, graph_of, random_edges
+from tests.graphs import (
+    UNREACHABLE,
+    all_pairs,
+    distance_table,
+    graph_of,
+    random_edges,
+    sampled_distances,
+)
 
 CONFIGURATIONS = (
     [{"method": method} for method in HopIndex.METHODS]
@@ -89,6 +97,13 @@ def test_a_method_over_budget_says_so_and_auto_falls_back(method):
     index = HopIndex.build(graph, memory_budget=500)
     assert index.method == "search"
     assert np.array_equal(index.query(*all_pairs(graph.node_count), 3), table.ravel() <= 3)
+
+
+def test_auto_takes_kreach_where_only_a_small_cover_fits():
+    graph, pairs, distances = sampled_distances(folders, 20_000, 3)
+    index = HopIndex.build(graph, memory_budget=12 * graph.node_count)
+    assert index.method == "kreach-general"
+    assert np.array_equal(index.query(*pairs, 3), distances <= 3)
 
 
 def test_bad_arguments_are_refused():

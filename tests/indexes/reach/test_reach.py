@@ -202,6 +202,13 @@ def test_labels_that_auto_declines_are_built_by_improved():
         quick.improved(graph_of(3, []))
 
 
+def test_auto_takes_scarab_where_labels_are_short_but_too_many():
+    graph, pairs, distances = sampled_distances(grid, 40_000, 3)
+    index = ReachIndex.build(graph, memory_budget=200 * graph.node_count)
+    assert index.method == "scarab-labels"
+    assert np.array_equal(index.query(*pairs), distances < UNREACHABLE)
+
+
 def test_scarab_adds_levels_until_the_top_fits():
     count = 20_000
     graph = Graph.from_edges(range(count - 1), range(1, count), count)
