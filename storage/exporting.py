@@ -2,8 +2,9 @@
 
 import fcntl
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
 
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 
 from storage.durable import Draft, commit_together, remove_drafts, replacing
 from storage.errors import StorageError
-from storage.facts import COLUMN_NAMES, GROUP_PREFIX, Facts
+from storage.facts import COLUMN_NAMES, GROUP_PREFIX, NO_KEY, PLAIN, Facts
 from storage.names import Names
 from storage.reading.columns.headers import GUARD
 from storage.reading.source import PADDING
@@ -25,6 +26,7 @@ from storage.tables.strings import as_arrow, flat, prefixed, slices
 _NEEDS_QUOTES = rf'[",\x00-\x1f]|^[#{PADDING}]|[{PADDING}]$'
 _BYTES_THAT_MAY_NEED_QUOTES = bytes(range(33)) + b'",#;\xc2\xef'
 _MOST_LINKS = 40
+_EFFECTS = {"grants": "allow", "denies": "deny", "restrictions": "restrict"}
 
 
 def export_facts(facts: Facts, directory: Path, spreadsheet_safe: bool = False) -> None:
@@ -35,15 +37,13 @@ def export_facts(facts: Facts, directory: Path, spreadsheet_safe: bool = False) 
             drafts = []
             for table in COLUMN_NAMES:
                 path = directory / f"{table}.csv"
-                rows = (batch.columns for batch in fact_rows(facts, table))
-                if table == "members":
-                    rows = ([_unmistakable(groups), members] for groups, members in rows)
+                header, rows = _contents(facts, table)
                 with _reported(path):
                     if (output := _in_place(path)) is None:
                         remove_drafts(path)
                         drafts.append(cleanup.enter_context(Draft(path)))
                     with output or drafts[-1].writing() as file:
-                        _write_table(file, table, rows, spreadsheet_safe)
+                        _write_table(file, header, rows, spreadsheet_safe)
             commit_together(drafts)
 
 
@@ -60,7 +60,42 @@ def write_edges(
         for part in slices(len(sources))
     )
     with _reported(path), _in_place(path) or replacing(path) as file:
-        _write_table(file, "edges", rows, spreadsheet_safe)
+        _write_table(file, COLUMN_NAMES["edges"], rows, spreadsheet_safe)
+
+
+def _contents(facts: Facts, table: str) -> tuple[Sequence[str], Iterable[list[pa.Array]]]:
+    """The header and the rows. A further column is there only if some fact needs it."""
+    header = COLUMN_NAMES[table]
+    if table == "members":
+        return header, ([_unmistakable(groups), members] for groups, members in _rows(facts, table))
+    if table == "edges" and facts.labels:
+        return (*header, "edge_label"), chain(
+            _rows(facts, table, PLAIN), _rows(facts, "labelled_edges")
+        )
+    if table == "documents" and len(facts.search_keys):
+        return (*header, "search_key"), _with_search_keys(facts)
+    if table == "grants" and len(facts.denies.first):
+        effects = _EFFECTS.items()
+        return (*header, "effect"), chain(*(_rows(facts, rule, effect) for rule, effect in effects))
+    if table == "grants" and len(facts.restrictions.first):
+        # The first release stops at "deny", but takes "restrict" for a grant. It stops at "no".
+        grants, restrictions = (
+            _rows(facts, table, "allow", "yes"),
+            _rows(facts, "restrictions", "restrict", "no"),
+        )
+        return (*header, "effect", "granted"), chain(grants, restrictions)
+    return header, _rows(facts, table)
+
+
+def _rows(facts: Facts, table: str, *further: str) -> Iterator[list[pa.Array]]:
+    for batch in fact_rows(facts, table):
+        yield [*batch.columns, *(pa.repeat(text, len(batch)) for text in further)]
+
+
+def _with_search_keys(facts: Facts) -> Iterator[list[pa.Array]]:
+    for part, columns in zip(slices(len(facts.documents)), _rows(facts, "documents"), strict=True):
+        keys = facts.search_keys[part]
+        yield [*columns, pa.array(keys, mask=keys == NO_KEY).cast(pa.string()).fill_null("")]
 
 
 def _unmistakable(groups: pa.Array) -> pa.Array:
@@ -70,14 +105,14 @@ def _unmistakable(groups: pa.Array) -> pa.Array:
 
 
 def _write_table(
-    file: BinaryIO, table: str, rows: Iterable[list[pa.Array]], spreadsheet_safe: bool
+    file: BinaryIO, names: Sequence[str], rows: Iterable[list[pa.Array]], spreadsheet_safe: bool
 ) -> None:
-    header = ",".join(GUARD * spreadsheet_safe + name for name in COLUMN_NAMES[table])
+    header = ",".join(GUARD * spreadsheet_safe + name for name in names)
     # Without the byte-order mark, Excel reads UTF-8 as the local code page.
     file.write(f"{header}\n".encode("utf-8-sig" if spreadsheet_safe else "utf-8"))
     for columns in rows:
-        first, second = (_cells(column, spreadsheet_safe) for column in columns)
-        offsets, text = flat(pc.binary_join_element_wise(first, ",", second, "\n", ""))
+        cells = [each for column in columns for each in (_cells(column, spreadsheet_safe), ",")]
+        offsets, text = flat(pc.binary_join_element_wise(*cells[:-1], "\n", ""))
         file.write(text[: offsets[-1]].data)
 
 

@@ -11,7 +11,7 @@ import xxhash
 
 from app.settings import Settings, UsageError
 from storage.errors import InputError
-from storage.reading.inputs import ColumnRule, InputFile, Inputs
+from storage.reading.inputs import ColumnRule, InputFile, Inputs, files_of
 
 _TABLES = ("edges", "documents", "grants", "members")
 # The kinds of name that each file has, and those that a scope is for unless it says otherwise.
@@ -19,6 +19,18 @@ _SCOPED_NAMES = {
     "documents": (("document",), ("document",)),
     "grants": (("group", "document", "user"), ()),
     "members": (("group", "user"), ("group",)),
+}
+# The fields of `InputFile` that only one table has, and the settings that they come from.
+_OWN_SETTINGS = {
+    "edges": {
+        "label_column": "edges_label",
+        "prefixes": "edges_prefixes",
+        "undirected": "undirected",
+        "inherit_labels": "inherit_labels",
+    },
+    "documents": {"key_column": "documents_key"},
+    "grants": {"effect_column": "grants_effect"},
+    "members": {},
 }
 _DEMO = Path(__file__).parent.parent / "demo"
 
@@ -29,9 +41,9 @@ def given_inputs(settings: Settings) -> Iterator[Inputs | None]:
     paths: dict[str, Path] = {t: path for t in _TABLES if (path := getattr(settings, t))}
     if settings.demo and paths:
         raise UsageError("--demo has files of its own; leave out either it or yours")
-    if paths and "edges" not in paths:
+    if paths.keys() == {"members"}:
         raise UsageError(
-            f"--{next(iter(paths))} needs --edges too: an import replaces all the data"
+            "--members needs --grants, --documents or --edges too: an import replaces all the data"
         )
     if list(paths.values()).count(Path("-")) > 1:
         raise UsageError("only one file can come from standard input")
@@ -62,6 +74,7 @@ def _describe(settings: Settings, table: str, path: Path, cleanup: ExitStack) ->
     for name in "delimiter", "encoding", "header":
         own = getattr(settings, f"{table}_{name}")
         options[name] = getattr(settings, name) if own is None else own
+    options |= {field: getattr(settings, name) for field, name in _OWN_SETTINGS[table].items()}
     if table != "edges":
         options["keep"] = getattr(settings, f"{table}_keep")
         options["ignore"] = getattr(settings, f"{table}_ignore")
@@ -91,16 +104,29 @@ def fingerprint(inputs: Inputs) -> str:
         file: InputFile | None = getattr(inputs, table)
         if file is None:
             continue
-        digest = xxhash.xxh3_128()
-        try:
-            with file.path.open("rb") as stream:
+        options = (file.columns, file.delimiter, file.encoding, file.header)
+        parts.append(f"{table}={_digest(table, file.path)} {options!a}")
+        # Only when given, so that a command line without them keeps its stored fingerprint.
+        later = {
+            name: getattr(file, name) for name in ("keep", "ignore", "scope", *_OWN_SETTINGS[table])
+        }
+        parts += [
+            f"{table} {name}={value!a}" for name, value in later.items() if value not in (None, ())
+        ]
+    return xxhash.xxh3_128_hexdigest("\n".join(parts).encode())
+
+
+def _digest(table: str, path: Path) -> str:
+    """In a folder, the names of partition folders are data. Those of the parts change each run."""
+    digests = []
+    try:
+        for file in files_of(path):
+            digest = xxhash.xxh3_128()
+            with file.open("rb") as stream:
                 while block := stream.read(1 << 20):
                     digest.update(block)
-        except OSError as error:
-            raise InputError(f"cannot read --{table} {file.path}: {error.strerror}") from None
-        options = (file.columns, file.delimiter, file.encoding, file.header)
-        parts.append(f"{table}={digest.hexdigest()} {options!a}")
-        # Only when given, so that a command line without them keeps its stored fingerprint.
-        later = {"keep": file.keep, "ignore": file.ignore, "scope": file.scope}
-        parts += [f"{table} {name}={value!a}" for name, value in later.items() if value]
-    return xxhash.xxh3_128_hexdigest("\n".join(parts).encode())
+            folder = "" if file == path else f"{file.parent.relative_to(path).parts!a}"
+            digests.append(folder + digest.hexdigest())
+    except OSError as error:
+        raise InputError(f"cannot read --{table} {path}: {error.strerror}") from None
+    return " ".join(sorted(digests))

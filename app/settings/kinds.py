@@ -31,6 +31,12 @@ def _split_two(value: object) -> object:
     return parts
 
 
+def _split_prefixes(value: object) -> object:
+    if isinstance(value, str) and value.count(",") != 1:
+        raise ValueError("expected two prefixes with a comma between; either may be empty")
+    return value.split(",") if isinstance(value, str) else value
+
+
 def _split_values(text: str) -> list[str]:
     """Unlike a name, a value may be empty, or hold a comma within double quotes."""
     try:
@@ -66,6 +72,8 @@ def _parse_rules(value: object) -> object:
 Size = Annotated[int, BeforeValidator(_parse_size)]
 Several = Annotated[tuple[str, ...], BeforeValidator(_split)]
 Columns = Annotated[tuple[str, str] | None, BeforeValidator(_split_two)]
+Prefixes = Annotated[tuple[str, str] | None, BeforeValidator(_split_prefixes)]
+Labels = Annotated[tuple[str, ...], BeforeValidator(_parse_names)]
 # Marks a setting whose flag may be given several times.
 REPEATABLE = "repeatable"
 ColumnNames = Annotated[tuple[str, ...], BeforeValidator(_parse_names), REPEATABLE]

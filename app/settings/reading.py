@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from app.settings.kinds import ColumnNames, ColumnRules, Columns, Section
+from app.settings.kinds import ColumnNames, ColumnRules, Columns, Labels, Prefixes, Section
 
 _KEEP = "COLUMN=VALUE,... keeps only those rows; COLUMN alone, the rows known to give access"
 _IGNORE = "columns that have no bearing on access"
@@ -15,6 +15,14 @@ class ReadingSettings(Section):
     encoding: str | None = Field(None, description="such as utf-8, utf-16 or windows-1252")
     header: bool | None = Field(None, description="whether the first row names the columns")
     reverse_edges: bool = Field(False, description="swap source and target")
+    undirected: bool | None = Field(
+        None, description="load every edge both ways, or none, whatever the file says"
+    )
+    inherit_labels: Labels = Field((), description="A,B: read these labels as the empty one")
+    edges_label: str | None = Field(None, description="the column of labels, if not edge_label")
+    edges_prefixes: Prefixes = Field(
+        None, description="A,B go before each source and target, to keep two kinds of ID apart"
+    )
     edges_columns: Columns = Field(None, description="two header names or positions from 1")
     edges_delimiter: str | None = Field(None, description="for this file alone")
     edges_encoding: str | None = Field(None, description="for this file alone")
@@ -25,6 +33,7 @@ class AccessReadingSettings(Section):
     """reading the other three files, as for edges"""
 
     documents_columns: Columns = None
+    documents_key: str | None = Field(None, description="the column of keys, if not search_key")
     documents_delimiter: str | None = None
     documents_encoding: str | None = None
     documents_header: bool | None = None
@@ -34,6 +43,7 @@ class AccessReadingSettings(Section):
         (), description="a column, such as a site, to make part of each ID"
     )
     grants_columns: Columns = None
+    grants_effect: str | None = Field(None, description="the column of allow, deny and restrict")
     grants_delimiter: str | None = None
     grants_encoding: str | None = None
     grants_header: bool | None = None

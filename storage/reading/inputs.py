@@ -22,12 +22,38 @@ class InputFile:
     ignore: tuple[str, ...] = ()
     # Columns that become part of the names of these kinds: "document", "group" or "user".
     scope: tuple[ColumnRule, ...] = ()
+    # In place of "edge_label", "search_key" and "effect".
+    label_column: str | None = None
+    key_column: str | None = None
+    effect_column: str | None = None
+    # Go before each source and each target, where those are numbered apart.
+    prefixes: tuple[str, str] | None = None
+    # None leaves it to the file.
+    undirected: bool | None = None
+    inherit_labels: tuple[str, ...] = ()
+
+    @property
+    def named_columns(self) -> list[str]:
+        further = self.label_column, self.key_column, self.effect_column
+        return [*(self.columns or ()), *filter(None, further)]
 
 
 @dataclass(frozen=True)
 class Inputs:
-    edges: InputFile
+    edges: InputFile | None = None
     documents: InputFile | None = None
     grants: InputFile | None = None
     members: InputFile | None = None
     reverse_edges: bool = False
+
+
+def files_of(path: Path) -> list[Path]:
+    """The file itself, or all that is in the folder but for its writer's markers and checksums."""
+    if not path.is_dir():
+        return [path]
+    inside = [each for each in sorted(path.iterdir()) if not _is_bookkeeping(each.name)]
+    return [file for each in inside for file in files_of(each)]
+
+
+def _is_bookkeeping(name: str) -> bool:
+    return name.startswith(".") or (name.startswith("_") and "=" not in name)

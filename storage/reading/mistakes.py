@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from storage.facts import GROUP_PREFIX, PUBLIC, USER_PREFIX, Facts
+from storage.facts import GROUP_PREFIX, PLAIN, PROTECTED, PUBLIC, USER_PREFIX, Facts
 from storage.names import Names
 from storage.reading.columns.headers import has_telling_word
 from storage.reading.columns.layout import warn_of_header
@@ -16,13 +16,16 @@ from storage.tables.numbering import hash_strings
 from storage.tables.strings import as_arrow, flat, slices
 
 _INVISIBLE = PADDING + "\u200b\u200e\u200f\u2060"
-_ODD_PRINCIPALS = {
+_NO_VALUE = ("NULL", "null", "None", "NaN", "nan", "NA", "N/A", "#N/A", "<NA>", "\\N")
+ODD_PRINCIPALS = {
     r";|@.*[,| ].*@|[,| ](?:user|group):|^\w+:(?:\[.*\]|[^\s,=]+(?:,[^\s,=]+)+)$": (
-        "several; give each its own row"
+        "several",
+        "give each its own row",
     ),
-    r"[^:]#[a-z_]+$": "a relation of a group; name the group alone",
+    r"[^:]#[a-z_]+$": ("a relation of a group", "name the group alone"),
     r"(?i):\*$|^user:(?:everyone|anyone|all ?users|.*authenticated ?users)$": (
-        "everyone; make the document public instead"
+        "everyone",
+        "make the document public instead",
     ),
 }
 
@@ -32,14 +35,17 @@ def check_for_mistakes(
 ) -> None:
     for source in sources.values():
         _check_guessed_header(facts, source)
-    _lone_first_edge(facts, sources["edges"])
+    if edges := sources.get("edges"):
+        _lone_first_edge(facts, edges)
+        _count_line(facts, edges)
     for names, noun in ((facts.documents, "document ID"), (facts.principals, "principal")):
         _lookalikes(names, noun, warn)
         _control_characters(names, noun, warn)
     _commented_out(facts.documents, warn)
     _spaced_prefixes(facts.principals, warn)
     _odd_principals(facts.principals, warn)
-    _no_roots(facts, len(sources) == 1, warn)
+    _mangled_ids(facts.documents, warn)
+    _nothing_inherits(facts, warn)
 
 
 def _check_guessed_header(facts: Facts, source: Source) -> None:
@@ -68,6 +74,54 @@ def _lone_first_edge(facts: Facts, source: Source) -> None:
         # Where most nodes have one edge, an edge on its own is nothing unusual.
         if uses == 2 and len(facts.documents) < 2 * len(facts.edges.first):
             warn_of_header(source, place, *values)
+
+
+def _count_line(facts: Facts, source: Source) -> None:
+    if not source.possible_counts:
+        return
+    place, (*node_counts, edge_count) = source.possible_counts
+    # The line itself adds up to two nodes, and isolated ones are counted but not listed.
+    fits_nodes = sum(node_counts) >= len(facts.documents) - 2
+    if fits_nodes and source.rows > 2 and source.rows - 1 in (edge_count, 2 * edge_count):
+        source.warn(
+            "this was read as an edge, but matches the counts of nodes and edges; if it gives "
+            "those, start it with '# '",
+            place,
+        )
+
+
+def _mangled_ids(documents: Names, warn: Callable[[str], None]) -> None:
+    if found := [name for name in _NO_VALUE if documents.number(name) >= 0]:
+        warn(
+            f"{shown(found[0])} was read as an ID, and joins all the rows that have it; if it "
+            "stands for no value, leave those rows out"
+        )
+    start, stop = documents.starting_with(b"0").start, documents.starting_with(b"9").stop
+    if not any(_has_marks(documents, start, stop, part) for part in slices(stop - start)):
+        return
+    numeric = as_arrow(documents)[start:stop]
+    odd = numeric.filter(pc.match_substring_regex(numeric, r"^\d+(?:\.0|(?:\.\d+)?[eE]\+\d+)$"))
+    # Among versions such as 1.5, there is nothing odd about 2.0.
+    has_fractions = pc.any(pc.match_substring_regex(numeric, r"^\d+\.\d*[1-9]$")).as_py()
+    if len(odd) and not has_fractions:
+        warn(
+            f"{counted(len(odd), 'ID')} read as written, such as {shown(odd[0].as_py())}, which "
+            "looks like an integer that was stored as a float; it is not the same ID as that "
+            "integer, so export the column as text"
+        )
+
+
+def _has_marks(names: Names, start: int, stop: int, part: slice) -> bool:
+    text = _text(names, slice(start + part.start, min(start + part.stop, stop))).tobytes()
+    return b"." in text or b"+" in text
+
+
+def _nothing_inherits(facts: Facts, warn: Callable[[str], None]) -> None:
+    if facts.labels and PLAIN not in facts.labels and (facts.visibility == PROTECTED).any():
+        warn(
+            "every edge has a label, so none opens a protected document; name the labels that "
+            "pass access on in --inherit-labels"
+        )
 
 
 def _lookalikes(names: Names, noun: str, warn: Callable[[str], None]) -> None:
@@ -138,15 +192,15 @@ def _spaced_prefixes(principals: Names, warn: Callable[[str], None]) -> None:
 
 def _odd_principals(principals: Names, warn: Callable[[str], None]) -> None:
     strings = as_arrow(principals)
-    for pattern, likeness in _ODD_PRINCIPALS.items():
+    for pattern, (likeness, advice) in ODD_PRINCIPALS.items():
         if len(odd := strings.filter(pc.match_substring_regex(strings, pattern))):
             warn(
                 f"{counted(len(odd), 'principal')} read as one plain name, such as "
-                f"{shown(odd[0].as_py())}, which looks like {likeness}"
+                f"{shown(odd[0].as_py())}, which looks like {likeness}; {advice}"
             )
 
 
-def _no_roots(facts: Facts, only_edges: bool, warn: Callable[[str], None]) -> None:
+def check_for_roots(facts: Facts, only_edges: bool, warn: Callable[[str], None]) -> None:
     if len(facts.grants.first) or (facts.visibility == PUBLIC).any():
         return
     if only_edges:

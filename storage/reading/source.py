@@ -15,6 +15,10 @@ from storage.reading.inputs import InputFile
 PADDING = " \t\u00a0\ufeff"
 # Joins the items of a list in a cell.
 ITEM_MARK = " | "
+# In the "direction" cell of an edge that goes both ways.
+UNDIRECTED = "undirected"
+# In a folder, a place has its part's number above these bits.
+PART_SHIFT = 40
 
 Places = range | NDArray[np.int64]
 
@@ -50,7 +54,7 @@ class Columns:
     """Where a table's values are among a file's columns, by role and 0-based position.
 
     The roles "first" and "second" are the table's own two. Files of principals may add "group",
-    beside a second column of users.
+    beside a second column of users, and edges may add "label" and "direction".
     """
 
     positions: dict[str, int]
@@ -106,6 +110,14 @@ class Source:
     # The place and two values of a first row that was taken for data, or for a header, by guess.
     guessed_data: tuple[int, str, str] | None = None
     guessed_header: tuple[int, str, str] | None = None
+    # The place and numbers of a first row that may be the counts of nodes and edges.
+    possible_counts: tuple[int, list[int]] | None = None
+    # What an edges file says of itself: it has no direction; its ends are numbered apart.
+    undirected: bool = False
+    prefixes: tuple[str, str] | None = None
+    # The files of a folder, and the values that one of them has from the names of its folders.
+    parts: list[str] = field(default_factory=list)
+    partition: dict[str, str] = field(default_factory=dict)
 
     @property
     def label(self) -> str:
@@ -127,6 +139,10 @@ class Source:
     @property
     def header_advice(self) -> str:
         return f"pass {self.flag('header')} if it is one, or --no-{self.table}-header if it is data"
+
+    def where(self, place: int) -> str:
+        part, within = divmod(int(place), 1 << PART_SHIFT)
+        return f"{self.place_name} {within}" + (f" of {self.parts[part]}" if self.parts else "")
 
     def error(self, cause: str, place: int | None = None) -> InputError:
         return InputError(self._located(cause, place))
@@ -154,7 +170,7 @@ class Source:
         return "; ".join([f"{self.table}: {self.label}: {detected}", *self.remarks])
 
     def _located(self, cause: str, place: int | None) -> str:
-        where = "" if place is None else f", {self.place_name} {place}"
+        where = "" if place is None else f", {self.where(place)}"
         return f"{self.label}{where}: {cause}"
 
 

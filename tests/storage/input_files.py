@@ -2,6 +2,7 @@
 
 import io
 import json
+import shlex
 from dataclasses import dataclass, field
 
 import openpyxl
@@ -9,6 +10,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from app.cli.flags import build_parser, read_settings
+from app.loading.input_files import given_inputs
 from storage.errors import InputError
 from storage.facts import NO_KEY, PRIVATE, VISIBILITIES
 from storage.reading.importing import import_files
@@ -73,6 +76,24 @@ def load(directory, edges="source,target\n", *, reverse=False, default=PRIVATE, 
     loaded.reports = reports
     loaded.warnings = [warning for warning in warnings if "no roots" not in warning]
     return loaded
+
+
+def inputs_of(directory, flags, environment=None, **files):
+    words = ["build", *flags]
+    for table, content in {"edges": "source,target\npay,plan\n", **files}.items():
+        if content is None:
+            continue
+        (directory / table).write_text(content)
+        words += [f"--{table}", str(directory / table)]
+    settings = read_settings(build_parser({}).parse_args(words), environment or {})
+    with given_inputs(settings) as inputs:
+        return inputs
+
+
+def run(directory, flags="", **files):
+    said = []
+    inputs = inputs_of(directory, shlex.split(flags), **files)
+    return plain(import_files(inputs, 0, said.append, said.append)), "\n".join(said)
 
 
 def refusal(directory, *files, **named):

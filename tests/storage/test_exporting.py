@@ -1,5 +1,6 @@
 import csv
 import os
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,7 +8,14 @@ import pytest
 from storage.errors import StorageError
 from storage.exporting import export_facts, write_edges
 from storage.names import Names
-from tests.storage.awkward_ids import CONTROLS, PIECES, WHOLE, awkward_facts, encoded
+from tests.storage.awkward_ids import (
+    CONTROLS,
+    PIECES,
+    WHOLE,
+    awkward_facts,
+    encoded,
+    with_every_kind_of_fact,
+)
 from tests.storage.input_files import Loaded, as_xlsx, load
 
 TABLES = ("edges", "documents", "grants", "members")
@@ -27,6 +35,28 @@ def write_loop(path, name, safe=False):
 def test_awkward_facts_read_back(tmp_path, safe):
     for facts in [Loaded({}, set(), set(), set()), *map(awkward_facts, range(20))]:
         assert load(tmp_path, **exported(tmp_path, facts, safe)) == facts
+
+
+@EITHER_FORM
+def test_every_kind_of_fact_reads_back(tmp_path, safe):
+    for seed in range(10):
+        facts = with_every_kind_of_fact(awkward_facts(seed), seed)
+        facts = replace(facts, denies=set()) if seed % 2 else facts
+        assert load(tmp_path, **exported(tmp_path, facts, safe)) == facts
+
+
+def test_the_further_columns(tmp_path):
+    rule = {("a", "user:x")}
+    facts = Loaded({"a": "public", "b": "private"}, {("a", "b")}, rule, set(), rule, rule)
+    facts = replace(facts, labelled={("a", "b", ""), ("a", "b", "c")}, search_keys={"b": 0})
+    assert [data.decode() for data in exported(tmp_path, facts, False).values()][:3] == [
+        "source,target,edge_label\na,b,\na,b,c\n",
+        "document,visibility,search_key\na,public,\nb,private,0\n",
+        "document,principal,effect\na,user:x,allow\na,user:x,deny\na,user:x,restrict\n",
+    ]
+    assert exported(tmp_path, replace(facts, denies=set()), False)["grants"] == (
+        b"document,principal,effect,granted\na,user:x,allow,yes\na,user:x,restrict,no\n"
+    )
 
 
 @EITHER_FORM

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from storage.facts import COLUMN_NAMES, GROUP_PREFIX, USER_PREFIX
+from storage.reading.columns import edge_columns
 from storage.reading.columns.rivals import rivals
 from storage.reading.columns.spelling import without_hint
-from storage.reading.source import PADDING, Columns, Source, shown
+from storage.reading.source import PADDING, Columns, Extra, Source, shown
 
 GUARD = "'"
 
@@ -82,6 +83,12 @@ def _candidates(source: Source, names: Sequence[str]) -> tuple[list[int], list[i
     return first, second
 
 
+def is_search_key(source: Source, column: Extra) -> bool:
+    if asked := source.file.key_column:
+        return column.is_called(asked)
+    return source.table == "documents" and _plain(column.name) == "searchkey"
+
+
 def _by_name(source: Source) -> list[str]:
     return [asked for asked in source.file.columns or () if not asked.strip().isdecimal()]
 
@@ -132,6 +139,8 @@ def choose_columns(source: Source, names: Sequence[str], place: int | None = Non
                 f"{source.flag('columns')}",
                 place,
             )
+    if source.table == "edges":
+        positions |= edge_columns.further_roles(source, names, len(names), positions, place)
     chosen = [names[positions["first"]], names[positions["second"]]]
     if all(len(name) > 2 and name[0] == name[-1] == "'" for name in chosen):
         raise source.error("cells are in single quotes; only double quotes enclose a cell", place)
@@ -176,11 +185,15 @@ def _recognised_positions(
     if source.table != "edges" or all(own):
         # Beside "from" and "to", a lone "source" may well say where the data came from.
         first, second = own[0] or first, own[1] or second
+    if source.table == "edges" and not (first and second):
+        first, second = edge_columns.ends(source, names) or (first, second)
     if len(names) == 2 and len(first) + len(second) < 2:
         swapped = first == [1] or second == [0]
         first, second = ([1], [0]) if swapped else ([0], [1])
+    keys = [at for at, name in enumerate(names) if is_search_key(source, Extra(at, name))]
+    first = [at for at in first if at not in keys] or first
     if len(first) == 1 and source.reads_extras:
-        first = first + rivals(source.table, names, first[0], second)
+        first = first + rivals(source.table, names, first[0], second + keys)
     if len(first) == 1 and len(second) == 2 and source.table in _GROUPS:
         users, groups = (_matching(names, [kind]) for kind in (_USER, _GROUPS[source.table]))
         if sorted(users + groups) == second and len(users) == 1:
@@ -201,7 +214,7 @@ def _listed(names: Sequence[str]) -> str:
 
 def choose_keys(source: Source, names: Sequence[str], place: int | None = None) -> Columns:
     """As `choose_columns`, for formats that always name their columns, in no telling order."""
-    if not (source.file.columns or is_header(source, names)):
+    if not (source.file.columns or is_header(source, names) or edge_columns.ends(source, names)):
         raise source.error(
             f"found no {' and '.join(COLUMN_NAMES[source.table])} among {_listed(names)}; name "
             f"them with {source.flag('columns')} NAME,NAME",

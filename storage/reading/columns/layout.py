@@ -6,8 +6,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from storage.facts import COLUMN_NAMES, GROUP_PREFIX, USER_PREFIX, VISIBILITIES
-from storage.reading.columns import headers
-from storage.reading.source import Columns, Source, counted, shown
+from storage.reading.columns import edge_columns, edge_lists, headers
+from storage.reading.columns.spelling import plain
+from storage.reading.source import Columns, Extra, Source, counted, shown
 
 SAMPLE_ROWS = 200
 _TITLE_ROWS = 30
@@ -48,7 +49,18 @@ def settle_layout(source: Source, rows: Sequence[Row]) -> Layout:
         header = _commented_header(source, rows, data)
     if not data and not header:
         raise source.error("the file is empty; a table without rows still needs its header")
-    named = any(not asked.strip().isdecimal() for asked in source.file.columns or ())
+    named = any(not asked.strip().isdecimal() for asked in source.file.named_columns)
+    if source.table == "edges":
+        edge_lists.read_comments(
+            source,
+            [
+                " ".join(row.cells)
+                for row in rows
+                if row.comment and (not data or row.place < data[0].place)
+            ],
+        )
+    if not header and not named and source.file.header is None:
+        header = _unfamiliar_header(source, _skip_remarks(data))
     if not header and (source.file.header or (named and source.file.header is None)):
         header = next((row for row in data if len(row.cells) > 1), data[0])
     if header is None:
@@ -98,6 +110,24 @@ def _commented_header(source: Source, rows: Sequence[Row], data: Sequence[Row]) 
     return above[-1]._replace(cells=cells) if headers.is_header(source, cells) else None
 
 
+def _unfamiliar_header(source: Source, data: Sequence[Row]) -> Row | None:
+    first, *others = data
+    if {plain(cell) for cell in first.cells} & {"edgelabel", "searchkey"}:
+        return first
+    if source.table != "edges" or len(first.cells) < 2:
+        return None
+    if edge_columns.ends(source, first.cells, by_name=True) or edge_columns.name_ids(first.cells):
+        return first
+    if not edge_lists.heads_numbers(first.cells, [row.cells for row in others]):
+        return None
+    source.warn(
+        f"{', '.join(map(shown, first.cells[:6]))} was read as the header, because numbers follow; "
+        f"pass --no-{source.table}-header if it is data",
+        first.place,
+    )
+    return first
+
+
 def _skip_remarks(data: Sequence[Row]) -> Sequence[Row]:
     """Drops opening lines such as "#exported", which are too short to be rows."""
     for at, row in enumerate(data):
@@ -122,9 +152,22 @@ def _without_header(source: Source, data: Sequence[Row]) -> Layout:
             f"{source.header_advice}",
             first.place,
         )
+    # A row that leaves its label or key empty may come first.
+    optional = source.file.label_column or source.file.key_column or ""
+    width = max(width, int(optional) if optional.strip().isdecimal() else 0)
+    cells = [row.cells for row in data]
     if source.file.columns:
         width = max(width, _usual_width(data))
         positions = headers.asked_positions(source, (), width, first.place)
+    elif width == 3 and (third := optional or source.file.effect_column):
+        others = [at for at in range(3) if not Extra(at, "").is_called(third)]
+        positions = {"first": others[0], "second": others[1]}
+    elif width > 2 and source.table == "edges" and edge_lists.has_only_measures(cells):
+        positions = {"first": 0, "second": 1}
+        ignored = " and ".join(
+            f"column {at + 1} ({shown(first.cells[at])})" for at in range(2, width)
+        )
+        source.remarks.append(f"ignored as a weight or time: {ignored}")
     elif width > 2:
         raise source.error(
             f"found {counted(width, 'column')} and no known header; say which hold a {wanted}, "
@@ -134,6 +177,12 @@ def _without_header(source: Source, data: Sequence[Row]) -> Layout:
     else:
         positions = _positions_by_content(source, data)
     source.columns = Columns(positions)
+    if source.table == "edges":
+        source.columns = Columns(
+            positions | edge_columns.further_roles(source, (), width, positions, first.place)
+        )
+        if source.file.header is None and width <= 3 and all(map(edge_lists.is_count, first.cells)):
+            source.possible_counts = first.place, [int(cell) for cell in first.cells]
     source.layout.append("no header")
     if source.file.header is None and source.table != "documents":
         _doubt_first_row(source, data, positions)

@@ -94,7 +94,8 @@ DESCRIPTIVE = word_set("""
     sensitivity format mime extension size bytes length words version revision hash checksum etag
     link href photo avatar icon color colour row index idx seq line unnamed batch run order rank
     weight score priority year cost center centre last first logon signin activity
-    affiliation body excerpt ou via abteilung titel anzeigename vorname nachname prénom titre
+    affiliation faculty practice branch building floor campus brand product segment discipline
+    body excerpt ou via abteilung titel anzeigename vorname nachname prénom titre
 """)
 # About something other than viewing, so that "false" or "disabled" here takes no access away.
 OTHER_MATTERS = word_set("""

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from storage.facts import GROUP_PREFIX, USER_PREFIX
 from storage.reading.columns import name_words as known
-from storage.reading.columns.ledger import SCOPE_MARK, Ledger
+from storage.reading.columns.ledger import Ledger
 from storage.reading.columns.meanings import head_of, words_of
 from storage.reading.columns.values import check_ids
 from storage.reading.source import Batch, Extra, shown
@@ -23,6 +23,8 @@ from storage.tables.strings import first_true, prefixed
 
 _PREFIXES = {"group": GROUP_PREFIX, "user": USER_PREFIX}
 _NOWHERE = -1
+# Stands between a scope, such as a site, and the name within it.
+SCOPE_MARK = "::"
 
 
 class _Homes:
@@ -56,6 +58,7 @@ class Scopes:
     def number_documents(
         self, numbering: Numbering, ledger: Ledger, batch: Batch
     ) -> NDArray[np.int32]:
+        check_ids(ledger.source, batch.cells["first"], batch.places, "document")
         names = _scoped(ledger, batch, "document", batch.cells["first"])
         numbers = numbering.add(names)
         self._refuse_clashes(ledger, batch, "document", names, numbers)
@@ -72,7 +75,7 @@ class Scopes:
                     [pc.replace_with_mask(names.combine_chunks(), rows, scoped.combine_chunks())]
                 )
         numbers = numbering.add(names)
-        for kind, prefix in _PREFIXES.items() if ledger.unsettled_places() else ():
+        for kind, prefix in _PREFIXES.items() if ledger.roster.unsettled_places() else ():
             # An e-mail address means the same everywhere.
             local = pc.and_not(pc.starts_with(names, prefix), pc.match_substring(names, "@"))
             if (rows := local.to_numpy()).any():
@@ -91,7 +94,7 @@ class Scopes:
     ) -> None:
         source = ledger.source
         alike: Counter[str] = Counter()
-        for extra in ledger.unsettled_places():
+        for extra in ledger.roster.unsettled_places():
             if kind not in _kinds_within(source.table, extra) or extra not in batch.cells:
                 continue
             # "Site" in one file is compared with "SiteURL" in another, but not with "site_id".
@@ -112,6 +115,13 @@ class Scopes:
                 )
 
 
+def document_names(ledger: Ledger, batch: Batch) -> pa.ChunkedArray:
+    """The full names, unchecked, for rows that are left out."""
+    columns = [asked for asked, kinds in ledger.source.file.scope if "document" in kinds]
+    scopes = [ledger.roster.column(batch, asked) for asked in columns]
+    return pc.binary_join_element_wise(*scopes, batch.cells["first"], SCOPE_MARK)
+
+
 def _kinds_within(table: str, place: Extra) -> tuple[str, ...]:
     head = head_of(place.name)
     if head in known.TENANTS:
@@ -125,7 +135,7 @@ def _scoped(ledger: Ledger, batch: Batch, kind: str, names: pa.ChunkedArray) -> 
     source = ledger.source
     scopes = []
     for asked in [asked for asked, kinds in source.file.scope if kind in kinds]:
-        scopes.append(cells := ledger.column(batch, asked))
+        scopes.append(cells := ledger.roster.column(batch, asked))
         # With these, two pairs of scope and name could be spelled alike.
         unfit = pc.match_substring_regex(cells, f"^$|{SCOPE_MARK}|:$")
         if (row := first_true(unfit)) is not None:

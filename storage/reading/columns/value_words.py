@@ -30,6 +30,29 @@ BESIDE_VIEWING = word_set("""
     writeattributes readextendedattributes writeextendedattributes readpermissions
     changepermissions takeownership deletesubdirectoriesandfiles approve
 """)
+# A bar of one of the first is a bar of viewing, and one of the second is not. The third may be.
+READING = word_set("""
+    read reader readonly readaccess readwrite ro r rw rx rwx view viewer viewonly see full
+    fullcontrol fullaccess all readandexecute readexecute readdata genericread genericall
+    readandwrite viewspace lesen leser vollzugriff lecture lecteur lectura lector leitura leitor
+    lettura lezen
+""")
+OTHER_ACTIONS = word_set("""
+    write edit comment delete share create update print export upload appenddata writedata
+    createfiles writeattributes writeextendedattributes changepermissions takeownership
+    deletesubdirectoriesandfiles approve synchronize bearbeiten
+""")
+ABOVE_READING = OTHER_ACTIONS | word_set("""
+    restrictedview restrictedread commenter reviewer editor writer contribute contributor design
+    author collaborator publisher own owner coowner admin administrator administer manage manager
+    contentmanager organizer fileorganizer maintain maintainer developer reporter triage pull push
+    modify change member visitor besitzer mitglied éditeur propriétaire membre propietario miembro
+""")
+# Words that make a column of few values a status, whichever way they point.
+STATES = word_set("""
+    ok good bad gone dead stale dormant void obsolete former past old new open off hold wait waiting
+    awaiting frozen overdue leaver alumni lost
+""")
 USERS = word_set("""
     user u person individual human employee contractor external internal externaluser
     guestuser account useraccount serviceaccount serviceprincipal bot computer inetorgperson

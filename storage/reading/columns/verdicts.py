@@ -18,7 +18,8 @@ from storage.reading.columns import dates
 from storage.reading.columns import value_words as known
 from storage.reading.columns.meanings import Meaning
 from storage.reading.columns.spelling import plain, plain_column, split_words
-from storage.reading.source import ITEM_MARK, PADDING
+from storage.reading.columns.variety import Variety
+from storage.reading.source import ITEM_MARK, PADDING, Extra
 
 
 class Verdict(IntEnum):
@@ -30,8 +31,13 @@ class Verdict(IntEnum):
     EXPIRES = 3  # for now
     UNREAD = 4  # a word that reachd does not know, in a column that gives no cause for doubt
     DOUBT = 5
-    DENY = 6
-    RESTRICT = 7
+    MOOT = 6  # of a bar: it has lapsed, or is of another action
+    DENY = 7
+    RESTRICT = 8
+
+
+# For each column, one for each row.
+Verdicts = dict[Extra, NDArray[np.uint8]]
 
 
 def _any_of(words: frozenset[str]) -> str:
@@ -42,7 +48,7 @@ _AROUND = _any_of(known.AROUND_A_REFUSAL) + "*"
 _REFUSALS = known.DENYING | known.RESTRICTING | known.LAPSED
 _DENIAL = re.compile(_AROUND + _any_of(known.DENYING) + _AROUND)
 _LONGEST_REFUSAL = 48
-_LIST_MARK = re.compile(r"[,;|+/]")
+LIST_MARK = re.compile(r"[,;|+/]")
 # Addresses, paths, and IDs or numbers too long for a date: nothing that a verdict looks like.
 _INERT = r"@|://|^[/\\]|^[\pL_-]+\d[\w-]*$|^[0-9a-fA-F-]{20,}$|^\d{2,7}$"
 _LONG_ID = re.compile(r"(?=.*\d)\S{8,}")
@@ -57,6 +63,7 @@ class Judge:
 
     def __init__(self, table: str, meaning: Meaning, foreign: bool) -> None:
         self.meaning = meaning
+        self.variety = Variety()
         self._foreign = foreign
         self._viewing = known.VIEWING | (known.BELONGING if table == "members" else frozenset())
         if meaning is not Meaning.RIGHTS:
@@ -73,6 +80,7 @@ class Judge:
             found = self._of_descriptions(values.fill_null(""))
         elif self.meaning is Meaning.UNKNOWN:
             found = self._of_unknowns(values.fill_null(""))
+            self.variety.add(values.fill_null(""), len(cells))
         else:
             found = np.array([self._of_qualifier(value) for value in values.to_pylist()], np.uint8)
         return found[encoded.indices.to_numpy()]
@@ -119,7 +127,7 @@ class Judge:
         """For one right or a list: all are known, and at least one includes viewing."""
         if re.search(r"[!~¬?]|(?:^|[\s,;])[-\u2212]\w", value):
             return False
-        rights = {self._right(part) for part in _LIST_MARK.split(value)}
+        rights = {self._right(part) for part in LIST_MARK.split(value)}
         return bool(rights & self._viewing) and not rights - self._viewing - known.BESIDE_VIEWING
 
     def _right(self, text: str) -> str:

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from storage.errors import InputError
-from storage.reading.columns.layout import settle_layout
+from storage.reading.columns.layout import COMMENT, SAMPLE_ROWS, settle_layout
 from storage.reading.source import Batch, Source, counted
 from storage.reading.text import scanner
 from storage.reading.text.decoding import MAX_ROW_BYTES, Block
@@ -30,6 +30,9 @@ _MAX_THREADS = 8
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*\s*', re.IGNORECASE)
 _RULER = re.compile(r"[|+:\s]*-{3}[-|+:\s]*")
 _SNAP_COUNTS = re.compile(r"#\s*Nodes:\s*\d+\s+Edges:\s*(\d{1,18})\b")
+# As networkx writes an edge list: a b {'weight': 2}
+_WITH_ATTRIBUTES = re.compile(r"[^{ \t,;|]+[ \t,;|][^{]+[ \t,;|]\{(?:'.*)?\}")
+_ATTRIBUTES = re.compile(rb"[ \t,;|]\{(?:'[^\r\n]*)?\}(?=[ \t]*(?:[\r\n]|\Z))")
 # No UTF-8 text holds this byte, so it can stand in for a delimiter of several bytes.
 _STAND_IN = b"\xff"
 
@@ -40,6 +43,14 @@ def read_delimited(source: Source, opening: Block, blocks: Iterator[Block]) -> I
     if len(opening.data) > _SAMPLE_BYTES and len(sample) > 1:
         sample.pop()
     lines = [line.decode(errors="ignore") for line in sample[:10_000]]
+    if source.table == "edges" and _end_in_attributes(lines):
+        source.remarks.append("ignored: the attributes in braces")
+        bare = (
+            Block.of(_ATTRIBUTES.sub(b"", each.data), each.first_line)
+            for each in chain([opening], blocks)
+        )
+        yield from read_delimited(source, next(bare), bare)
+        return
     delimiter = _choose_delimiter(source, lines)
     source.layout.append(f"{delimiter_name(delimiter)}-separated")
     first_line, width = settle_layout(source, split_rows(lines, delimiter))
@@ -58,6 +69,12 @@ def read_delimited(source: Source, opening: Block, blocks: Iterator[Block]) -> I
                 "truncated; if it was shortened on purpose, remove this line",
                 number,
             )
+
+
+def _end_in_attributes(lines: list[str]) -> bool:
+    rows = (line for line in lines[:SAMPLE_ROWS] if line.strip() and not COMMENT.match(line))
+    found = [_WITH_ATTRIBUTES.fullmatch(row.strip()) for row in rows]
+    return bool(found) and all(found)
 
 
 def _choose_delimiter(source: Source, lines: list[str]) -> str:

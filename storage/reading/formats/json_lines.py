@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from storage.errors import InputError
 from storage.reading.columns.headers import choose_keys
@@ -14,6 +15,7 @@ from storage.reading.formats.nesting import MAX_COLUMNS, JsonObject, NestedCells
 from storage.reading.source import Batch, Places, Role, Source, shown
 from storage.reading.text.decoding import Block
 from storage.reading.text.lines import filled_lines
+from storage.tables.strings import first_true
 
 _HALF_CHARACTER = re.compile("[\ud800-\udfff]")
 
@@ -27,8 +29,12 @@ def read_json_lines(source: Source, blocks: Iterator[Block]) -> Iterator[Batch]:
         lines, places = filled_lines(block)
         if not len(lines):
             continue
-        if not keys:
+        if not keys or _brings_labels(source, block):
             sample = _objects(source, lines[:SAMPLE_ROWS], places)
+            if not source.reads_extras:
+                labelled = pc.match_substring_regex(lines, _label_key(source))
+                if (row := first_true(labelled)) is not None:
+                    sample += _objects(source, lines[row : row + 1], places[row:])
             _note_keys(source, sample, keys, places)
             shapes.learn(sample)
         cells = shapes.read(lines)
@@ -40,6 +46,18 @@ def read_json_lines(source: Source, blocks: Iterator[Block]) -> Iterator[Batch]:
         if cells is None:
             raise _first_fault(source, shapes, lines, places)
         yield Batch(cells, places)
+
+
+def _label_key(source: Source) -> str:
+    asked = source.file.label_column
+    name = "".join(f"\\x{{{ord(each):x}}}" for each in asked) if asked else "edge.?label"
+    return rf'(?i)"{name}"\s*:'
+
+
+def _brings_labels(source: Source, block: Block) -> bool:
+    """An edge whose label went unread would pass access on."""
+    is_unlabelled = source.table == "edges" and "label" not in source.columns.positions
+    return is_unlabelled and (b"abel" in block.data or b"ABEL" in block.data)
 
 
 def _note_keys(

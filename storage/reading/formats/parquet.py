@@ -1,6 +1,7 @@
 """Reads Parquet."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -68,6 +69,10 @@ def _as_ids(source: Source, name: str, column: pa.Array) -> pa.ChunkedArray:
 
 def _as_extras(source: Source, extra: Extra, column: pa.Array) -> dict[Extra, pa.ChunkedArray]:
     """A column of any type as text, or as one column of text for each field inside it."""
+    if pa.types.is_floating(column.type):
+        # Arrow would spell 4000000000 as 4e+9.
+        with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            column = column.cast(pa.int64())
     try:
         return spread(extra, column, null_is_absent=False)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):

@@ -99,7 +99,7 @@ def test_json_keys_that_first_appear_late_still_count(tmp_path):
         load(tmp_path, EDGES, grants=users + '{"doc": "b", "group": "eng"}').grants == ANA_AND_ENG
     )
     denied = users + '{"doc": "b", "user": "ana", "effect": "deny"}'
-    assert refusal(tmp_path, EDGES, grants=denied).startswith("grants, line 301: the row says")
+    assert load(tmp_path, EDGES, grants=denied).denies == {("b", "user:ana")}
 
 
 @pytest.mark.parametrize(
@@ -130,7 +130,7 @@ def test_members_files(tmp_path, content, member):
         ({"members": "all,bo\n\nall,eng\neng,bo\n"}, "members, line 3: 'eng' has no prefix"),
         ({"grants": "doc,user\na,group:eng\n"}, "grants, line 2: 'group:eng' is marked both"),
         ({"grants": "doc,user,group\na,ana,eng\n"}, "grants, line 2: the row names both"),
-        ({"grants": "doc,user,effect\na,ana,allow\nb,ana,Deny\n"}, "grants, line 3: the row says"),
+        ({"grants": "doc,user,effect\na,ana,allow\nb,ana,Nope\n"}, "grants, line 3: the row says"),
         (
             {"grants": as_json_lines([("doc", "user", "allowed"), ("a", "ana", False)])},
             "grants, line 1: the row says 'false'",
@@ -150,9 +150,9 @@ def test_refusals(tmp_path, files, start):
 @pytest.mark.parametrize(
     ("files", "expected"),
     [
-        ({"edges": "Quelle,Ziel\n1,2\n2,3\n"}, "line 1: 'Quelle', 'Ziel' was read as data"),
+        ({"edges": "Quelle,Ziel\n1,2\n2,3\n"}, "line 1: 'Quelle', 'Ziel' was read as the header"),
         ({"edges": "von,nach\na,b\nb,c\n"}, "line 1: 'von', 'nach' was read as data"),
-        ({"edges": "node1,node2\n1,2\n2,3\n"}, "line 1: 'node1', 'node2' was read as data"),
+        ({"edges": "node1,node2\n1,2\n2,3\n"}, "line 1: 'node1', 'node2' was read as the header"),
         ({"members": "Gruppe,Mitglied\ng,user:a\ng,user:b\n"}, "may be a header"),
         (
             {"edges": "Report,2024\n\n1,2\n2,3\n"},

@@ -2,51 +2,29 @@
 
 import datetime
 import re
-import shlex
 
 import pytest
 
-from app.cli.flags import build_parser, read_settings
-from app.loading.input_files import fingerprint, given_inputs
+from app.loading.input_files import fingerprint
 from app.settings import UsageError
 from storage.errors import InputError
 from storage.facts import PUBLIC
-from storage.reading.importing import import_files
 from storage.reading.text import decoding
-from tests.storage.input_files import as_parquet, as_xlsx, load, plain, refusal
+from tests.storage.input_files import as_parquet, as_xlsx, inputs_of, load, refusal, run
 
 EDGES = "source,target\npay,plan\n"
 BOB = {("pay", "user:bob")}
 
 
-def inputs_of(directory, flags, environment=None, **files):
-    words = ["build", *flags]
-    for table, content in {"edges": EDGES, **files}.items():
-        (directory / table).write_text(content)
-        words += [f"--{table}", str(directory / table)]
-    settings = read_settings(build_parser({}).parse_args(words), environment or {})
-    with given_inputs(settings) as inputs:
-        return inputs
-
-
-def run(directory, flags="", **files):
-    said = []
-    inputs = inputs_of(directory, shlex.split(flags), **files)
-    return plain(import_files(inputs, 0, said.append, said.append)), "\n".join(said)
-
-
 SAYING_NO = [
     ("grants", "document,user,allowed\npay,bob,\nplan,ann,x\n", "allowed"),
     ("grants", "document,user,can_read\npay,bob,false\n", "can_read"),
-    ("grants", "document,user,permission,effect\npay,bob,read,deny\n", "effect"),
     ("grants", "document,user,expires_at\npay,bob,2020-01-01\n", "expires_at"),
-    ("grants", "Path,User,AccessControlType\npay,bob,Deny\n", "AccessControlType"),
     ("grants", '\n{"user":"user:bob","relation":"blocked","object":"pay"}\n', "relation"),
     ("grants", "document,user,Permission Level\npay,bob,No Access\n", "Permission Level"),
     ("grants", "document,user,permission\npay,bob,NoAccess\n", "permission"),
     ("grants", "document,user,permission\npay,bob,Limited Access\n", "permission"),
     ("grants", "document,user,status\npay,bob,rejected\n", "status"),
-    ("grants", "Path,Principal,PrincipalType,Type\npay,bob,User,Deny\n", "Type"),
     ("members", "group,email,status\nMembers,bob,SUSPENDED\n", "status"),
     ("grants", "document,user,role\npay,bob,uploader\n", "role"),
     ("grants", "document,user,Zugriff\npay,bob,gar nicht\n", "Zugriff"),
@@ -264,7 +242,7 @@ def test_a_document_that_is_left_out_does_not_take_the_default(tmp_path):
         (as_xlsx(A=[["doc", "user"], ["pay", "bob"], ["pay", "cy", "deny"]]), "row 3"),
         (as_xlsx(A=[["doc", "user", "until"], ["pay", "cy", datetime.date(2020, 1, 1)]]), "row 2"),
         (as_parquet({"doc": ["a"], "user": ["b"], "x": [{"y": {"active": False}}]}), "row 1"),
-        (as_parquet({"doc": ["a"], "user": ["b"], "x": [[{"effect": "deny"}]]}), "row 1"),
+        (as_parquet({"doc": ["a"], "user": ["b"], "x": [[{"status": "deny"}]]}), "row 1"),
         (as_parquet({"doc": ["a"], "user": ["b"], "tags": [["deny", None]]}), "row 1"),
         (as_parquet({"doc": ["a"], "user": ["b"], "tags": [["hr", "deny"]]}), "row 1"),
     ],

@@ -16,8 +16,8 @@ from tests.storage.input_files import as_csv, as_json_lines, as_parquet, as_xlsx
 PAST, FUTURE = datetime.date(2020, 3, 4), datetime.date(2999, 3, 4)
 # A column's words, the values that say yes, and those that do not. None stands for gibberish.
 QUALIFYING = [
-    ("effect", ["allow"], ["deny", "", None]),
-    ("access control type", ["allow"], ["deny", "", None]),
+    ("effect", ["allow"], ["refused", "", None]),
+    ("access control type", ["allow"], ["audit", "", None]),
     ("permission level", ["read", "full control"], ["no access", "limited access", "", None]),
     ("role", ["reader", "editor", "owner"], ["none", "blocked", None]),
     ("relation", ["viewer"], ["banned", None]),

@@ -1,0 +1,169 @@
+"""Loads the edges file: its labels, its direction, and which IDs are one node."""
+
+import shlex
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from storage.facts import MAX_LABELS, PLAIN
+from storage.reading.columns import edge_columns, values
+from storage.reading.source import UNDIRECTED, Batch, Source, counted, shown
+from storage.tables.encoding import FactsBuilder
+from storage.tables.strings import first_true, prefixed
+
+_BOTH_WAYS = (UNDIRECTED, "mutual")
+_DIRECTIONS = (*_BOTH_WAYS, "directed", "")
+
+
+def add_edges(
+    builder: FactsBuilder, source: Source, reverse: bool, batches: Iterable[Batch]
+) -> None:
+    labels = _Labels(source, source.file.inherit_labels)
+    directions = _Directions(source, source.file.undirected)
+    prefixes = None
+    unsure_ends = []
+    for batch in batches:
+        prefixes = source.file.prefixes or source.prefixes or edge_columns.declared_prefixes(source)
+        ends = []
+        for role, noun, prefix in zip(
+            ("first", "second"), ("source", "target"), prefixes or ("", ""), strict=True
+        ):
+            ids = batch.cells[role]
+            values.check_ids(source, ids, batch.places, noun)
+            if prefix:
+                values.check_ids(source, ids := prefixed(prefix, ids), batch.places, noun)
+            ends.append(builder.documents.add(ids))
+        if batch.nodes is not None:
+            builder.documents.add(batch.nodes)
+        sources, targets = reversed(ends) if reverse else ends
+        named = labels.of(batch)
+        builder.add_edges(sources, targets, named)
+        if (both := directions.both_ways(batch)) is not None:
+            builder.add_edges(
+                targets[both], sources[both], None if named is None else named.filter(both)
+            )
+        if not prefixes and edge_columns.kinds_of_ends(source):
+            unsure_ends.append((ends[0], ends[1]))
+    if reverse:
+        source.layout.append("reversed")
+    if prefixes and any(prefixes):
+        source.remarks.append(
+            f"sources start with {shown(prefixes[0])} and targets with {shown(prefixes[1])}"
+        )
+    if unsure_ends:
+        _check_id_spaces(builder, source, *map(np.concatenate, zip(*unsure_ends, strict=True)))
+    directions.report()
+    labels.report()
+    for name in edge_columns.unused_relations(source, directions.are_stated)[:1]:
+        source.warn(
+            f"column {shown(name)} was ignored, so every row is a plain edge from source to "
+            f"target; pass {source.flag('label')} {shlex.quote(name)} to keep it as the label"
+        )
+
+
+class _Labels:
+    def __init__(self, source: Source, inherited: tuple[str, ...]) -> None:
+        self._source = source
+        self._inherited = inherited
+        self._written: set[str] = set()
+        self._used: set[str] = set()
+
+    def of(self, batch: Batch) -> pa.ChunkedArray | None:
+        source = self._source
+        if (cells := batch.cells.get("label")) is None:
+            if len(batch.places):
+                self._use(PLAIN, batch.places[0])
+            return None
+        for label in cells.unique().to_pylist():
+            if label not in self._written:
+                self._written.add(label)
+                place = batch.places[pc.index(cells, label).as_py()]
+                if label:
+                    values.check_ids(
+                        source, pa.chunked_array([[label]]), range(place, place + 1), "label"
+                    )
+                self._use(PLAIN if label in self._inherited else label, place)
+        if not self._inherited:
+            return cells
+        return pc.if_else(pc.is_in(cells, pa.array(self._inherited)), PLAIN, cells)
+
+    def _use(self, label: str, place: int) -> None:
+        self._used.add(label)
+        if len(self._used) > MAX_LABELS:
+            raise self._source.error(
+                f"{shown(label)} is one label too many; the limit is {MAX_LABELS}, and the empty "
+                "one counts",
+                place,
+            )
+
+    def report(self) -> None:
+        if labels := sorted(self._used - {PLAIN}):
+            listed = ", ".join(map(shown, labels[:12])) + ", ..." * (len(labels) > 12)
+            self._source.remarks.append(f"{counted(len(labels), 'label')}: {listed}")
+        if unused := [label for label in self._inherited if label not in self._written]:
+            self._source.warn(f"no edge has the label {shown(unused[0])} of --inherit-labels")
+
+
+class _Directions:
+    def __init__(self, source: Source, asked: bool | None) -> None:
+        self._source = source
+        self._asked = asked
+        self._count = 0
+        self.are_stated = False
+
+    def both_ways(self, batch: Batch) -> NDArray[np.bool_] | None:
+        """None if no row is. The flag outranks the file, and a row's own word the file's."""
+        whole = self._source.undirected if self._asked is None else self._asked
+        stated = self._stated(batch)
+        if stated is None or self._asked is not None:
+            stated = np.ones(len(batch.places), bool) if whole else None
+        if stated is None or not stated.any():
+            return None
+        self._count += int(stated.sum())
+        return stated
+
+    def _stated(self, batch: Batch) -> NDArray[np.bool_] | None:
+        columns = self._source.columns
+        if (cells := batch.cells.get("direction", batch.cells.get("label"))) is None:
+            return None
+        role = "direction" if "direction" in batch.cells else "label"
+        name = columns.at(columns.positions[role]).name.lower() if columns.positions else role
+        if role == "label" and name != "type":
+            return None
+        words = pc.ascii_lower(cells)
+        if name == "directed":
+            return pc.is_in(words, pa.array(["false", "no", "0"])).to_numpy()
+        if first_true(pc.invert(pc.is_in(words, pa.array(_DIRECTIONS)))) is None:
+            self.are_stated = True
+        both = pc.is_in(words, pa.array(_BOTH_WAYS if self.are_stated else [UNDIRECTED]))
+        return both.to_numpy() if self.are_stated or pc.any(both).as_py() else None
+
+    def report(self) -> None:
+        if self._count:
+            rows = counted(self._count, "undirected row")
+            self._source.remarks.append(f"{rows} loaded in both directions")
+
+
+def _check_id_spaces(
+    builder: FactsBuilder, source: Source, sources: NDArray[np.int32], targets: NDArray[np.int32]
+) -> None:
+    """Person 2 and Post 2 are two things, but an employee may well be a manager."""
+    is_source = np.zeros(len(builder.documents), bool)
+    is_source[sources] = True
+    shared = targets[is_source[targets]]
+    kinds = edge_columns.kinds_of_ends(source)
+    if not (kinds and len(shared) and (name := builder.documents.name(shared[0])).isdecimal()):
+        return
+    first, second = edge_columns.end_names(source)
+    flag = source.flag("prefixes")
+    doubt = (
+        f"{shown(name)} is in both {shown(first)} and {shown(second)}; if those are two things, "
+        f"pass {flag} {kinds[0]}:,{kinds[1]}: and if they are one, {flag} ,"
+    )
+    # LDBC heads its columns with the names of tables, each of which has numbers of its own.
+    if "." in first and "." in second:
+        raise source.error(doubt)
+    source.warn(doubt)
