@@ -102,3 +102,12 @@ def web(count: int) -> Edges:
     )
     sources, targets = (np.concatenate(ends) for ends in zip(*links, strict=True))
     return _shuffled(sources, targets, count)
+
+
+def core_and_leaves(count: int) -> Edges:
+    """One node in 200 is in a random core. Every other has a link to it and a link from it."""
+    rng, core = np.random.default_rng(0), count // 200 + 2
+    leaves = np.arange(core, count)
+    inner, outer = rng.integers(0, core, (2, 4 * core)), rng.integers(0, core, (2, len(leaves)))
+    sources, targets = (inner[0], leaves, outer[0]), (inner[1], outer[1], leaves)
+    return _shuffled(np.concatenate(sources), np.concatenate(targets), count)

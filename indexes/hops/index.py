@@ -23,7 +23,13 @@ from indexes.hops.landmarks import (
     query_landmarks,
 )
 from indexes.hops.matrix import Matrix, build_matrix, query_matrix
-from indexes.hops.search import NOTHING_AVOIDED, NoIndex, query_nothing, search_pairs
+from indexes.hops.search import (
+    NOTHING_AVOIDED,
+    NoIndex,
+    query_nothing,
+    search_pairs,
+    searches_cost_more,
+)
 from indexes.kernels.arrays import Bytes, Flags, Numbers, frozen
 from indexes.kernels.budget import DEFAULT_MEMORY_BUDGET
 from indexes.kernels.packing import NamedArrays
@@ -44,7 +50,9 @@ _KINDS = {
 # What `auto` accepts. Work is edge visits per node and edge, which keeps its cost linear.
 _MATRIX_BYTES = 128 * 2**20
 _MATRIX_WORK = 1000
-_KREACH_WORK = 50
+_KREACH_WORK, _KREACH_SPARE_WORK = 50, 2**32
+# A search of fewer edges than this is quicker than K-Reach's look-ups.
+_KREACH_QUERY_WORK = 128
 
 _SHORT_K = 8
 _TRIAL_PAIRS = 256
@@ -204,4 +212,6 @@ def _candidates(graph: Graph, budget: int, quick: bool) -> Iterator[Candidate]:
     if not quick:
         yield "labels", lambda: build_planned_labels(graph, budget)
     yield "landmarks", lambda: build_landmarks(graph, budget)
-    yield "kreach-general", lambda: build_kreach(graph, 1, None, budget, _KREACH_WORK * size)
+    if searches_cost_more(graph, _SHORT_K, _KREACH_QUERY_WORK):
+        work = _KREACH_WORK * size + _KREACH_SPARE_WORK
+        yield "kreach-general", lambda: build_kreach(graph, 1, None, budget, work)

@@ -6,11 +6,12 @@ is then one join for any k. Labels that multiply with every hop gain little from
 
 import numpy as np
 
-from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, size_of
+from indexes.graph import Graph, adjacent, size_of
 from indexes.hops.labelling import build_distance_labels, entries_within
 from indexes.hops.labels import DistanceLabels, query_distance_labels, settle_pairs
 from indexes.hops.landmarks import DEEPEST, NO_LANDMARKS, build_landmarks
-from indexes.kernels.arrays import Ints, frozen, scramble
+from indexes.hops.search import sample_pairs
+from indexes.kernels.arrays import Ints, scramble
 from indexes.kernels.budget import over_budget
 from indexes.kernels.compiling import kernel
 from indexes.kernels.scratch import UNLIMITED, Scratch
@@ -22,7 +23,7 @@ _SPARE_ENTRIES = 2**26  # lets a small graph have longer labels, for a few secon
 _WORK_PER_ITEM = 400
 _LANDMARKS = 64
 _SAMPLE_NODES, _SAMPLE_RADIUS = 24, 10
-_SAMPLE_PAIRS, _SAMPLE_WORK = 256, 2**22
+_SAMPLE_WORK = 2**22
 
 
 def labels_may_fit(graph: Graph, budget: int) -> bool:
@@ -74,15 +75,12 @@ def _sample_lengths(graph: Graph, by_rank: Ints) -> tuple[float, float]:
 
 def _joins_until(graph: Graph, labels: DistanceLabels) -> int:
     """Up to which k joining the fronts' labels beats searching on, by the work on a sample."""
-    if labels.horizon >= DEEPEST or not graph.edge_count:
+    if labels.horizon >= DEEPEST:
         return UNLIMITED
-    edges = np.linspace(0, graph.edge_count - 1, _SAMPLE_PAIRS).astype(np.int64)
-    sources = frozen(graph.neighbours[BACKWARD, edges])
-    targets = frozen(np.random.default_rng(0).permutation(graph.neighbours[FORWARD, edges]))
-    scratch = Scratch.for_nodes(graph.node_count)
+    (sources, targets), scratch = sample_pairs(graph), Scratch.for_nodes(graph.node_count)
 
     def work_for(k: int, joins_until: int) -> int:
-        answers, trial = np.empty(_SAMPLE_PAIRS, np.uint8), labels._replace(joins_until=joins_until)
+        answers, trial = np.empty(len(sources), np.uint8), labels._replace(joins_until=joins_until)
         query_distance_labels(trial, graph, sources, targets, k, answers, scratch)
         scratch.allowance[0] = _SAMPLE_WORK
         settle_pairs(trial, sources, targets, k, answers, scratch)

@@ -12,6 +12,7 @@ from indexes.kernels.scratch import NO, UNDECIDED, UNLIMITED, YES, Scratch, spen
 from indexes.kernels.sorted_lists import share_value
 
 NOTHING_AVOIDED = frozen(np.zeros(0, np.int64))
+_SAMPLE_PAIRS = 256
 
 
 class NoIndex(NamedTuple):
@@ -29,6 +30,22 @@ def query_nothing(
 ) -> int:
     answers[:] = UNDECIDED
     return len(answers)
+
+
+def sample_pairs(graph: Graph) -> tuple[Numbers, Numbers]:
+    """Starts and ends of unrelated edges, for builders to weigh a search with."""
+    edges = np.linspace(0, graph.edge_count - 1, min(_SAMPLE_PAIRS, graph.edge_count)).astype(int)
+    targets = np.random.default_rng(0).permutation(graph.neighbours[FORWARD, edges])
+    return frozen(graph.neighbours[BACKWARD, edges]), frozen(targets)
+
+
+def searches_cost_more(graph: Graph, k: int, edges_each: int) -> bool:
+    """Whether a search visits more than so many edges, on average."""
+    (sources, targets), scratch = sample_pairs(graph), Scratch.for_nodes(graph.node_count)
+    answers = np.full(len(sources), UNDECIDED, np.uint8)
+    scratch.allowance[0] = edges_each * len(sources)
+    search_pairs(graph, NOTHING_AVOIDED, sources, targets, k, answers, scratch)
+    return bool(scratch.allowance[0] < 0)
 
 
 @step

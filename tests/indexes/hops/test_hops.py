@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.baselines import bidirectional_search
-from benchmarks.shapes import folders
+from benchmarks.shapes import core_and_leaves, folders
 from indexes import Graph, HopIndex
 from indexes.hops.cover import hop_cover
 from indexes.kernels.packing import pack
@@ -99,10 +99,17 @@ def test_a_method_over_budget_says_so_and_auto_falls_back(method):
     assert np.array_equal(index.query(*all_pairs(graph.node_count), 3), table.ravel() <= 3)
 
 
-def test_auto_takes_kreach_where_only_a_small_cover_fits():
-    graph, pairs, distances = sampled_distances(folders, 20_000, 3)
-    index = HopIndex.build(graph, memory_budget=12 * graph.node_count)
-    assert index.method == "kreach-general"
+@pytest.mark.parametrize(
+    ("shape", "method"), [(core_and_leaves, "kreach-general"), (folders, "search")]
+)
+def test_short_of_memory_auto_takes_kreach_only_where_searches_are_long(shape, method):
+    graph, pairs, distances = sampled_distances(shape, 20_000, 3)
+    budget = 12 * graph.node_count
+    assert (
+        HopIndex.build(graph, "kreach-general", memory_budget=budget).description["bytes"] < budget
+    )
+    index = HopIndex.build(graph, memory_budget=budget)
+    assert index.method == method
     assert np.array_equal(index.query(*pairs, 3), distances <= 3)
 
 
