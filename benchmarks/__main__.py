@@ -19,6 +19,11 @@ SUITES = (
     "faults",
     "replicas",
     "soak",
+    "rules",
+    "lineage",
+    "search",
+    "sync",
+    "flood",
     "charts",
 )
 
@@ -29,23 +34,42 @@ def main() -> None:
         "suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}; or all"
     )
     parser.add_argument("--graphs", type=Path, help="a folder of graph files")
-    parser.add_argument("--corpora", type=Path, help="holds open/, closed/ and siloed/")
+    parser.add_argument(
+        "--corpora", type=Path, help="holds a folder of the four files for each shape"
+    )
     parser.add_argument("--work", type=Path, default=Path("benchmark-work"), help="for all output")
     parser.add_argument("--scale", type=float, default=1, help="0.01 makes a quick trial run")
-    parser.add_argument("--only", default="", help="the graphs whose name holds this")
+    parser.add_argument(
+        "--only", default="", help="the graphs whose name holds this (or one of a;b)"
+    )
+    parser.add_argument("--peers", default="", help="those of the reach suite to run, as bfl,pll")
+    parser.add_argument("--brief", action="store_true", help="hops leaves out its threads table")
+    parser.add_argument(
+        "--earlier", type=Path, help="a checkout of an earlier release, to measure beside this one"
+    )
     options = parser.parse_args()
     if unknown := set(options.suites) - set(SUITES):
         parser.error(f"there is no suite {unknown.pop()}")
     work = options.work.absolute()
     work.mkdir(parents=True, exist_ok=True)
     corpora = options.corpora or work / f"corpora-{options.scale:g}"
-    bench = Bench(work, options.graphs, corpora.absolute(), options.scale, options.only)
+    bench = Bench(
+        work,
+        options.graphs,
+        corpora.absolute(),
+        options.scale,
+        options.only,
+        options.earlier and options.earlier.absolute(),
+        options.peers,
+        options.brief,
+    )
     for suite in options.suites or SUITES:
         print(f"Running {suite}", flush=True)
         tables = importlib.import_module(f"benchmarks.{suite}").measure(bench)
         (work / f"{suite}.json").write_text(json.dumps(tables, indent=1))
         for title, rows in tables.items():
-            print(f"\n## {title}\n\n{markdown(rows)}\n", flush=True)
+            if rows:
+                print(f"\n## {title}\n\n{markdown(rows)}\n", flush=True)
 
 
 if __name__ == "__main__":

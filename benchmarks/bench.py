@@ -18,6 +18,13 @@ class Bench:
     corpora: Path  # a folder with one folder of the four input files for each profile
     scale: float  # shrinks everything generated, for a quick run
     only: str  # run only the graphs whose name holds this
+    earlier: Path | None = None  # a checkout of an earlier release
+    peers: str = ""  # the peers to run, between commas; all if empty
+    brief: bool = False  # leave out what a suite measures besides its main table
+
+    def wants(self, name: str) -> bool:
+        """Like `only`, which may give several parts of names between semicolons."""
+        return any(part in name for part in self.only.split(";"))
 
     def sized(self, full: int) -> int:
         return max(int(full * self.scale), 100)

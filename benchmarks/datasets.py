@@ -10,7 +10,15 @@ from benchmarks.baselines import reachable_pairs
 from benchmarks.bench import Bench
 from benchmarks.corpus import PROFILES, corpus_folder
 from benchmarks.servers import TABLES
-from benchmarks.shapes import Edges, random_dag, scale_free_dag
+from benchmarks.shapes import (
+    Edges,
+    cited,
+    core_and_leaves,
+    folders,
+    random_dag,
+    scale_free_dag,
+    web,
+)
 from indexes import ReachIndex
 from indexes.graph import Graph
 from indexes.kernels.arrays import Ints
@@ -34,7 +42,7 @@ def read_edges(path: Path) -> Edges:
 
 def file_graphs(bench: Bench) -> Iterator[tuple[str, Edges]]:
     for path in sorted(bench.graphs.iterdir()) if bench.graphs else ():
-        if bench.only in (name := path.name.partition(".")[0]):
+        if bench.wants(name := path.name.partition(".")[0]):
             yield name, read_edges(path)
 
 
@@ -45,10 +53,14 @@ def all_graphs(bench: Bench) -> Iterator[tuple[str, Edges]]:
         "random DAG, degree 2": partial(random_dag, count, 2),
         "random DAG, degree 5": partial(random_dag, count, 5),
         "scale-free DAG, degree 3": partial(scale_free_dag, count, 3),
+        "cited": partial(cited, bench.sized(300_000)),
+        "folders": partial(folders, 2 * count),
+        "web": partial(web, count // 2),
+        "core and leaves": partial(core_and_leaves, count // 5),
     }
     for profile in PROFILES:
         makers[f"corpus {profile}"] = partial(_corpus_edges, bench, profile)
-    yield from ((name, make()) for name, make in makers.items() if bench.only in name)
+    yield from ((name, make()) for name, make in makers.items() if bench.wants(name))
 
 
 def _corpus_edges(bench: Bench, profile: str) -> Edges:
@@ -58,8 +70,11 @@ def _corpus_edges(bench: Bench, profile: str) -> Edges:
 def loads(graph: Graph, reach: ReachIndex, count: int) -> dict[str, Ints]:
     """[source or target, pair]: uniform pairs, and pairs of which half are reachable."""
     rng = np.random.default_rng(2)
-    pool = rng.integers(0, graph.node_count, (2, 20 * count), np.int32)
+    pool = rng.integers(0, graph.node_count, (2, 2 * count), np.int32)
     reachable = reach.query(*pool)
+    if 0.025 < (share := reachable.mean()) < 0.3 or share > 0.7:  # too few of one kind
+        pool = rng.integers(0, graph.node_count, (2, 20 * count), np.int32)
+        reachable = reach.query(*pool)
     yes, no = pool[:, reachable][:, : count // 2], pool[:, ~reachable][:, : count // 2]
     if yes.shape[1] < count // 2:
         yes = reachable_pairs(graph, count // 2)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -17,33 +18,58 @@ from benchmarks.bench import (
     seconds,
 )
 from benchmarks.datasets import all_graphs, loads
+from benchmarks.shapes import web
 from indexes import HopIndex
-from indexes.kernels.arrays import Ints
+from indexes.kernels.arrays import Flags, Ints
 
+KS = (2, 4, 6, 10)
 _RUN_SECONDS = 0.3
 
 
 def measure(bench: Bench) -> Tables:
-    rows, gains = [], []
+    HopIndex.build(web(3000).graph(), "labels")  # compile first
+    rows, gains, builds = [], [], []
     for name, edges in all_graphs(bench):
         graph = edges.graph()
         index = HopIndex.build(graph)
         row: Row = {"graph": name, "method": index.method}
         pairs = loads(graph, index.reach, bench.sized(1_000_000))
-        for load, asked in pairs.items():
-            first, second = asked[:, :20_000]
-            for k in 2, 4, 6:
-                each = best_seconds(partial(bidirectional_search, graph, first, second, k), 2)
-                sources, targets = asked[:, : max(int(20_000 * _RUN_SECONDS / each), 200_000)]
-                theirs = partial(bidirectional_search, graph, sources, targets, k)
-                ours = partial(index.query, sources, targets, k)
-                require(np.array_equal(ours(), theirs()), f"the answers on {name} agree")
-                row[f"{load} k={k}"] = best_seconds(theirs, 3) / best_seconds(ours, 3)
+        for (load, asked), k in product(pairs.items(), KS):
+            theirs, expected = _time_each(partial(bidirectional_search, graph, k=k), asked)
+            ours, answers = _time_each(partial(index.query, k=k), asked)
+            both = slice(min(len(expected), len(answers)))
+            require(np.array_equal(answers[both], expected[both]), f"the answers on {name} agree")
+            row[f"{load} k={k}"] = theirs / ours
         rows.append(progress(row))
-        reach_gain = _gain(index.reach.query, pairs["half"])
-        hop_gain = _gain(partial(index.query, k=4), pairs["half"])
-        gains.append(progress({"graph": name, "reach ×": reach_gain, "k=4 ×": hop_gain}))
-    return {"k-hop": _with_means(rows), "two threads": _with_means(gains)}
+        if index.method != "matrix":
+            builds.append(progress(_summary(row, index)))
+        if not bench.brief:
+            reach_gain = _gain(index.reach.query, pairs["half"])
+            hop_gain = _gain(partial(index.query, k=4), pairs["half"])
+            gains.append(progress({"graph": name, "reach ×": reach_gain, "k=4 ×": hop_gain}))
+    tables = {"k-hop": rows, "k-hop where no matrix fits": builds, "two threads": gains}
+    return {title: _with_means(table) for title, table in tables.items() if table}
+
+
+def _time_each(query: Callable[[Ints, Ints], Flags], pairs: Ints) -> tuple[float, Flags]:
+    """Seconds for each pair, on as many as fit one run, and their answers."""
+    first = pairs[:, :5000]
+    each = best_seconds(partial(query, *first), 2) / first.shape[1]
+    sources, targets = pairs[:, : max(int(_RUN_SECONDS / each), 20_000)]
+    answers = query(sources, targets)
+    return best_seconds(partial(query, sources, targets), 2) / len(sources), answers
+
+
+def _summary(row: Row, index: HopIndex) -> Row:
+    ratios = [value for value in row.values() if isinstance(value, float)]
+    return {
+        "graph": row["graph"],
+        "mean ×": geometric_mean(ratios),
+        "least ×": min(ratios),
+        "horizon": index.description.get("horizon"),
+        "build s": index.description["build_seconds"],
+        "MiB": index.description["bytes"] >> 20,
+    }
 
 
 def _gain(query: Callable[..., object], pairs: Ints) -> float:
@@ -58,4 +84,6 @@ def _gain(query: Callable[..., object], pairs: Ints) -> float:
 def _with_means(rows: list[Row]) -> list[Row]:
     names = [name for name, value in rows[0].items() if isinstance(value, float)]
     means = {name: geometric_mean(row[name] for row in rows) for name in names}
+    if "least ×" in means:
+        means["least ×"] = min(row["least ×"] for row in rows)
     return [*rows, {"graph": "geometric mean", **means}]

@@ -1,6 +1,9 @@
 """The four papers' tables, ours beside theirs. Their figures are matched by a file's name."""
 
+import subprocess
+import sys
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import rustworkx
@@ -13,11 +16,10 @@ from benchmarks.bench import (
     geometric_mean,
     progress,
     require,
-    seconds,
 )
 from benchmarks.corpus import PROFILES, corpus_folder
 from benchmarks.datasets import file_graphs, read_facts
-from benchmarks.shapes import Edges, random_dag
+from benchmarks.shapes import Edges, cited, random_dag
 from indexes import Graph, transitive_reduction
 from indexes.condensation import condense
 from indexes.hops.cover import hop_cover
@@ -51,6 +53,20 @@ _REDUCTIONS = {
     "mtbrv": (294, "2,320 / 1,161 / 0.08"),
     "xmark": (71, "96 / 48 / 0.05"),
 }
+# Imports the packages of the folder that it runs in. The first reduction only compiles.
+_TIME_REDUCTION = """
+import sys, time, zlib
+import numpy as np
+from indexes import Graph, transitive_reduction
+
+small = np.sort(np.random.default_rng(0).integers(0, 3000, (2, 30_000)), axis=0)
+transitive_reduction(Graph.from_edges(*small, 3000))
+graph = Graph.from_edges(*np.load(sys.argv[1]), int(sys.argv[2]))
+started = time.perf_counter()
+reduced = transitive_reduction(graph)
+taken = time.perf_counter() - started
+print(taken, graph.edge_count - reduced.edge_count, zlib.crc32(np.stack(reduced.edges())))
+"""
 _SMALL = 100_000
 _RADII = (2, 3, 4, 6, 8, 12)
 
@@ -72,10 +88,14 @@ def measure(bench: Bench) -> Tables:
         mean = geometric_mean(row["× rustworkx"] for row in tables["reduction"])
         tables["reduction"].append({"graph": "geometric mean", "× rustworkx": mean})
     for profile in PROFILES:
-        if bench.only in (name := f"corpus {profile}"):
+        if bench.wants(name := f"corpus {profile}"):
             tables["seeds"] += _seeds(name, *_permission_graph(bench, profile))
-    if bench.only in (name := "random DAG, degree 10"):
-        tables["reduction"].append(progress(_large_reduction(name, bench)))
+    large = {
+        "random DAG, degree 10": partial(random_dag, bench.sized(1_000_000), 10),
+        "cited": partial(cited, bench.sized(300_000)),
+    }
+    for name in filter(bench.wants, large):
+        tables["reduction"].append(progress(_large_reduction(name, large[name](), bench)))
     return tables
 
 
@@ -111,11 +131,23 @@ def _reduction(name: str, edges: Edges) -> Row:
     }
 
 
-def _large_reduction(name: str, bench: Bench) -> Row:
-    graph, reduced = random_dag(bench.sized(1_000_000), 10).graph(), []
-    taken = seconds(lambda: reduced.append(transitive_reduction(graph)))
-    redundant = graph.edge_count - reduced[0].edge_count
-    return {"graph": name, "redundant": redundant, "TR-O+ ms": taken * 1e3}
+def _large_reduction(name: str, edges: Edges, bench: Bench) -> Row:
+    """This release and, if given, the earlier one: each in a process of its own."""
+    path = bench.work / "reduction.npy"
+    np.save(path, np.stack(edges[:2]))
+    command = [sys.executable, "-c", _TIME_REDUCTION, str(path), str(edges.node_count)]
+
+    def run_in(checkout: Path) -> list[str]:
+        return subprocess.check_output(command, cwd=checkout, text=True).split()
+
+    taken, redundant, digest = run_in(Path(__file__).parents[1])
+    row: Row = {"graph": name, "redundant": int(redundant), "TR-O+ ms": float(taken) * 1e3}
+    if bench.earlier:
+        earlier, _, their_digest = run_in(bench.earlier)
+        require(digest == their_digest, "the earlier release keeps the same edges")
+        row |= {"earlier ms": float(earlier) * 1e3, "× earlier": float(earlier) / float(taken)}
+    path.unlink()
+    return row
 
 
 def _permission_graph(bench: Bench, profile: str) -> tuple[Graph, Ints]:
