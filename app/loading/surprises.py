@@ -9,12 +9,22 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from storage.facts import PRIVATE, VISIBILITIES, Facts
+from storage.journal.counting import row_counts
 from storage.reading.importing import import_files
 from storage.reading.inputs import Inputs
 from storage.reading.source import counted
 from storage.tables.strings import as_arrow
 
-_ROW_NOUNS = {"edges": "link", "grants": "grant", "members": "membership"}
+# The file that each table comes from, and what a row of it is called.
+_TABLES = {
+    "edges": ("edges", "link"),
+    "labelled_edges": ("edges", "labelled link"),
+    "grants": ("grants", "grant"),
+    "denies": ("grants", "deny rule"),
+    "restrictions": ("grants", "restriction"),
+    "members": ("members", "membership"),
+    "search_keys": ("documents", "search key"),
+}
 
 
 def surprises(
@@ -22,12 +32,14 @@ def surprises(
 ) -> Iterator[str]:
     """`load_old` is slow, so it is called only if needed. It gives None for damaged data."""
     load_old = cache(load_old)
-    for table, noun in _ROW_NOUNS.items():
-        is_empty = not len(getattr(new, table).first)
-        if is_empty and (old := load_old()) and (count := len(getattr(old, table).first)):
-            cause = "has no rows" if getattr(inputs, table) else "was not given"
+    counts = row_counts(new)
+    for table, (file, noun) in _TABLES.items():
+        if not counts[table] and (old := load_old()) and (count := row_counts(old)[table]):
+            has_rows = any(counts[other] for other in _TABLES if _TABLES[other][0] == file)
+            cause = "has none" if has_rows or file == "documents" else "has no rows"
+            cause = cause if getattr(inputs, file) else "was not given"
             held = counted(count, noun)
-            yield f"this import empties {table}, which held {held}: --{table} {cause}"
+            yield f"this import empties {table}, which held {held}: --{file} {cause}"
 
     default = VISIBILITIES[new.default_visibility]
     if (new.visibility == new.default_visibility).all() and (old := load_old()):

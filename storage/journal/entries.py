@@ -1,8 +1,10 @@
 """The log of acknowledged changes, and what any store must offer to hold it."""
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
+
+import orjson
 
 from storage.errors import BacklogError, ConflictError, DamagedError, DivergedError
 from storage.journal.changes import Change as Change
@@ -34,6 +36,37 @@ class Origin(NamedTuple):
     default_visibility: int
     secret: str  # signs cursors
     is_demo: bool = False
+    # The fingerprints that syncs have replaced since the last other import, with spaces between.
+    synced_over: str = ""
+
+
+class SyncMark(NamedTuple):
+    """Comes first in the entry of a sync, as a change that is not counted and changes no fact."""
+
+    origin: Origin
+    # The snapshot that has the new facts, if the entry's changes do not lead to them.
+    snapshot: str = ""
+
+    @classmethod
+    def of(cls, entry: Entry) -> "SyncMark | None":
+        if not entry.changes or (first := entry.changes[0]).op != "sync":
+            return None
+        return cls(Origin(**orjson.loads(first.first)), first.second)
+
+    def as_change(self) -> Change:
+        return Change("sync", orjson.dumps(self.origin._asdict()).decode(), self.snapshot)
+
+
+def without_marks(entries: Sequence[Entry]) -> list[Entry]:
+    return [Entry(e.position, e.changes[1:]) if SyncMark.of(e) else e for e in entries]
+
+
+def origin_after(origin: Origin, entries: Sequence[Entry]) -> Origin:
+    return next((mark.origin for mark in map(SyncMark.of, reversed(entries)) if mark), origin)
+
+
+# Raises to refuse a write. It is given the head, and a way to ask if a position is in the journal.
+Admit = Callable[[Position, Callable[[Position], bool]], None]
 
 
 class Journal(Protocol):
@@ -43,14 +76,26 @@ class Journal(Protocol):
 
     def contains(self, position: Position) -> bool: ...
 
+    def first(self) -> Entry | None:
+        """The oldest entry that is retained."""
+
     def since(self, position: Position) -> list[Entry]:
         """Every later entry. Raises `DivergedError` if `position` is not in the journal."""
 
     def era_end(self, era: str, position: Position) -> tuple[int, bool]:
         """The era's last revision or 0, and whether at that moment `position` was contained."""
 
-    def append(self, changes: Sequence[Change], if_revision: int | None, most: int) -> Position:
-        """Durably add one entry, unless `most` changes have been written already."""
+    def append(
+        self,
+        changes: Sequence[Change],
+        if_revision: int | None,
+        most: int,
+        admit: Admit | None = None,
+    ) -> Position:
+        """Durably add one entry, unless `most` changes have been written already.
+
+        `admit` is called once no other write can come between.
+        """
 
     def wait(self, seconds: float) -> None:
         """Return when there may be a new entry, or after the time at the latest."""

@@ -1,16 +1,17 @@
 """Folds journal entries into facts. It needs no index, so data can always be exported."""
 
-from collections.abc import Callable, Iterable
-from functools import cache
+from collections.abc import Collection, Iterable, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from indexes.kernels.pairs import pair_keys
-from storage.facts import NO_KEY, NO_PAIRS, Facts, Pairs, held_keys, joined_edges
-from storage.journal.entries import Entry
-from storage.journal.outcome import Outcome, TableEdits
+from storage.facts import GROUP_PREFIX, NO_KEY, NO_PAIRS, Facts, Pairs, held_keys, joined_edges
+from storage.journal.entries import Entry, without_marks
+from storage.journal.locating import locate, numbers_in, places_in
+from storage.journal.outcome import Outcome, Row, TableEdits
 from storage.names import Names
 
 Numbers = NDArray[np.int32]
@@ -19,80 +20,86 @@ Numbers = NDArray[np.int32]
 class _Renumbering(NamedTuple):
     names: Names
     moved: Numbers  # each old number's new one, or -1
-    number: Callable[[str], int]  # in the new table, or -1
+    prefix: str = ""  # that the changes leave off these names
 
     @classmethod
-    def of(cls, old: Names, dropped: list[int], added: list[str]) -> "_Renumbering":
-        names, moved = _edit_names(old, dropped, added)
-        return cls(names, moved, cache(names.number))
+    def of(cls, old: Names, dropped: Iterable[str], present: Iterable[str]) -> "_Renumbering":
+        """One that is both dropped and present comes back as a new one, without its rows."""
+        stays = np.ones(len(old), np.bool_)
+        ranks, found = locate(Names.of(dropped), old)
+        stays[ranks[found]] = False
+        wanted = Names.of(present)
+        ranks, found = locate(wanted, old)
+        found[found] = stays[ranks[found]]
+        return cls(*_edit_names(old, stays, _chosen(wanted, ~found), ranks[~found]))
+
+    def numbers(self, names: Collection[str]) -> Numbers:
+        """In the new table, or -1."""
+        distinct = sorted(set(names))  # Code points sort as their UTF-8 does.
+        found = numbers_in(Names.of(self.prefix + name for name in distinct), self.names)
+        number = dict(zip(distinct, found.tolist(), strict=True))
+        return np.fromiter(map(number.__getitem__, names), np.int32, len(names))
 
 
-def fold(facts: Facts, entries: Iterable[Entry]) -> Facts:
-    outcome = Outcome(facts)
-    for entry in entries:
-        for change in entry.changes:
-            outcome.apply(change)
+def fold(facts: Facts, entries: Sequence[Entry]) -> Facts:
+    if not entries:
+        return facts
+    outcome = Outcome(chain.from_iterable(entry.changes for entry in without_marks(entries)))
+    documents = _Renumbering.of(facts.documents, outcome.deleted, outcome.present)
+    joined = {row[1] for edits in (*outcome.rules.values(), outcome.members) for row in edits.added}
+    joined |= {GROUP_PREFIX + group for group, _ in outcome.members.added}
+    principals = _Renumbering.of(facts.principals, (), joined)
 
-    # A deleted document leaves the table with all its rows. If it is back, it returns as a new one.
-    dropped = [number for name in outcome.deleted if (number := outcome.stored_number(name)) >= 0]
-    current = {name: value for name, value in outcome.visibility.items() if value is not None}
-    created = [
-        name for name in current if name in outcome.deleted or outcome.stored_number(name) < 0
-    ]
-    documents = _Renumbering.of(facts.documents, dropped, created)
-    joined = [name for name in outcome.principals() if facts.principals.number(name) < 0]
-    principals = _Renumbering.of(facts.principals, [], joined)
-
-    visibility = _edit_values(facts.visibility, 0, documents, current)
+    default = facts.default_visibility
+    visibility = _edit_values(facts.visibility, default, documents, outcome.visibility)
     search_keys = facts.search_keys
     if len(search_keys) or outcome.search_keys:
         search_keys = held_keys(_edit_values(search_keys, NO_KEY, documents, outcome.search_keys))
-    edges, labels = joined_edges(
-        {
-            label: _edit_pairs(
-                facts.edges_by_label.get(label, NO_PAIRS), edits, documents, documents
-            )
-            for label, edits in outcome.edges.items()
-        }
-    )
+    edges, labels = _edit_edges(facts, outcome, documents)
     rules = {
         table: _edit_pairs(pairs, outcome.rules[table], documents, principals)
         for table, pairs in facts.rules.items()
     }
-    members = _edit_pairs(facts.members, outcome.members, principals, principals)
+    groups = principals._replace(prefix=GROUP_PREFIX)
+    members = _edit_pairs(facts.members, outcome.members, groups, principals)
 
     is_named = np.zeros(len(principals.names), np.bool_)
     for numbers in *members, *(pairs.second for pairs in rules.values()):
         is_named[numbers] = True
-    named, kept = _edit_names(principals.names, np.flatnonzero(~is_named).tolist(), [])
+    named, kept = _edit_names(principals.names, is_named, Names.of(()), NO_PAIRS.first)
     return Facts(
         documents=documents.names,
         visibility=visibility,
         edges=edges,
         principals=named,
         members=Pairs(kept[members.first], kept[members.second]),
-        default_visibility=facts.default_visibility,
+        default_visibility=default,
         labels=labels,
         search_keys=search_keys,
         **{table: Pairs(pairs.first, kept[pairs.second]) for table, pairs in rules.items()},
     )
 
 
-def _edit_names(names: Names, dropped: list[int], added: list[str]) -> tuple[Names, Numbers]:
+def _chosen(names: Names, wanted: NDArray[np.bool_]) -> Names:
+    lengths = np.diff(names.offsets)
+    offsets = np.concatenate(([0], np.cumsum(lengths[wanted])))
+    return Names(offsets, names.text[np.repeat(wanted, lengths)])
+
+
+def _edit_names(
+    names: Names, stays: NDArray[np.bool_], additions: Names, places: Numbers
+) -> tuple[Names, Numbers]:
     """The new table, and each old number's new one or -1."""
-    if not dropped and not added:
+    if not len(additions) and stays.all():
         return names, np.arange(len(names), dtype=np.int32)
-    additions = Names.of(added)
-    places = np.array([names.rank(additions[i]) for i in range(len(additions))], np.int64)
-    lengths, added_lengths = np.diff(names.offsets), np.diff(additions.offsets)
+    added_lengths = np.diff(additions.offsets)
     text = np.insert(names.text, np.repeat(names.offsets[places], added_lengths), additions.text)
-    stays = np.ones(len(names), np.bool_)
-    stays[dropped] = False
+    lengths = np.insert(np.diff(names.offsets), places, added_lengths)
     is_old = np.insert(np.ones(len(names), np.bool_), places, False)
-    lengths, kept = np.insert(lengths, places, added_lengths), np.insert(stays, places, True)
-    offsets = np.concatenate(([0], np.cumsum(lengths[kept])))
+    kept = np.insert(stays, places, True)
     moved = np.where(stays, np.cumsum(kept, dtype=np.int32)[is_old] - 1, -1)
-    return Names(offsets, text[np.repeat(kept, lengths)]), moved.astype(np.int32)
+    merged = Names(np.concatenate(([0], np.cumsum(lengths))), text)
+    return _chosen(merged, kept), moved.astype(np.int32)
 
 
 def _edit_values(
@@ -103,24 +110,43 @@ def _edit_values(
     if len(stored):
         stays = documents.moved >= 0
         values[documents.moved[stays]] = stored[stays]
-    values[[documents.number(name) for name in edits]] = list(edits.values())
+    values[documents.numbers(edits)] = list(edits.values())
     return values
 
 
+def _edit_edges(
+    facts: Facts, outcome: Outcome, documents: _Renumbering
+) -> tuple[Pairs, dict[str, Pairs]]:
+    stored, unlinked = facts.edges_by_label, _keys(outcome.unlinked, documents, documents)
+    return joined_edges(
+        {
+            label: _edit_pairs(
+                stored.get(label, NO_PAIRS), outcome.edges[label], documents, documents, unlinked
+            )
+            for label in {*stored, *outcome.edges}
+        }
+    )
+
+
+def _keys(rows: Collection[Row], first: _Renumbering, second: _Renumbering) -> NDArray[np.int64]:
+    """Of the rows whose names both exist."""
+    ends = first.numbers([row[0] for row in rows]), second.numbers([row[1] for row in rows])
+    return pair_keys(*ends)[(ends[0] >= 0) & (ends[1] >= 0)]
+
+
 def _edit_pairs(
-    pairs: Pairs, edits: TableEdits, first: _Renumbering, second: _Renumbering
+    pairs: Pairs,
+    edits: TableEdits,
+    first: _Renumbering,
+    second: _Renumbering,
+    *also_removed: NDArray[np.int64],
 ) -> Pairs:
     ends = first.moved[pairs.first], second.moved[pairs.second]
     stays = (ends[0] >= 0) & (ends[1] >= 0)
-    for numbers, side, cleared in zip(ends, (first, second), edits.cleared_at, strict=True):
+    for numbers, side, cleared in zip(ends, (first, second), edits.cleared, strict=True):
         if cleared:
-            stays &= ~np.isin(numbers, [side.number(name) for name in cleared])
+            stays &= ~np.isin(numbers, side.numbers(cleared))
     keys = pair_keys(*ends)[stays]
-    # A pair with a -1 in it has a negative key, which matches nothing.
-    edited = np.array([first.number(a) << 32 | second.number(b) for a, b in edits.rows], np.int64)
-    present = np.array([edits.holds(row) for row in edits.rows], np.bool_)
-    removed = edited[~present]
-    places = np.searchsorted(keys, removed)
-    inside = places < len(keys)
-    keys = np.delete(keys, places[inside][keys[places[inside]] == removed[inside]])
-    return Pairs.from_keys(np.concatenate((keys, edited[present])))
+    places = places_in(np.concatenate((_keys(edits.removed, first, second), *also_removed)), keys)
+    keys = np.delete(keys, places[places >= 0])
+    return Pairs.from_keys(np.concatenate((keys, _keys(edits.added, first, second))))

@@ -1,90 +1,94 @@
-"""What a run of changes comes to, by name, before any of it is applied to the facts."""
+"""What a run of changes comes to, by name, whatever is stored. Apply its removals first."""
 
 from collections import defaultdict
-from functools import cache
+from collections.abc import Iterable
 
-from storage.facts import GROUP_PREFIX, NO_KEY, VISIBILITIES, Facts
+from storage.facts import NO_KEY, VISIBILITIES
 from storage.journal.changes import RULE_TABLE, RULES, Change, created_by
 
 Row = tuple[str, str]
-_REMOVED = -1
 
 
 class TableEdits:
-    """A clearing removes the stored rows with a name in one column, and those added before it."""
-
     def __init__(self) -> None:
-        self.rows: dict[Row, int] = {}  # when each was last added, or _REMOVED
-        self.cleared_at: tuple[dict[str, int], dict[str, int]] = {}, {}
+        self.added: dict[Row, int] = {}  # with the time
+        self.removed: set[Row] = set()
+        # The names in each column whose stored rows all go, with the time.
+        self.cleared: tuple[dict[str, int], dict[str, int]] = {}, {}
 
-    def holds(self, row: Row) -> bool:
-        first, second = self.cleared_at
-        return self.rows[row] > max(first.get(row[0], _REMOVED), second.get(row[1], _REMOVED))
+    def remove(self, row: Row) -> None:
+        self.added.pop(row, None)
+        self.removed.add(row)
+
+    def undo_earlier(self, firsts: dict[str, int], seconds: dict[str, int]) -> None:
+        """Forget what was added before one of its names was cleared."""
+        if firsts or seconds:
+            self.added = {
+                row: time
+                for row, time in self.added.items()
+                if firsts.get(row[0], 0) < time > seconds.get(row[1], 0)
+            }
 
 
 class Outcome:
-    def __init__(self, facts: Facts) -> None:
-        self._default = facts.default_visibility
-        self._time = 0
-        self.stored_number = cache(facts.documents.number)
-        self.visibility: dict[str, int | None] = {}  # None: deleted
-        self.deleted: set[str] = set()  # at any time, even if it is back
+    def __init__(self, changes: Iterable[Change]) -> None:
+        # These lose their stored rows and visibility, even if they are back.
+        self.deleted: dict[str, int] = {}
+        self.present: set[str] = set()  # to be made if they are missing
+        self.visibility: dict[str, int] = {}
         self.search_keys: dict[str, int] = {}
-        self.edges = defaultdict(
-            TableEdits, {label: TableEdits() for label in facts.edges_by_label}
-        )
+        self.unlinked: dict[Row, int] = {}  # these lose every stored label
+        self.edges: defaultdict[str, TableEdits] = defaultdict(TableEdits)  # by label
         self.rules = {table: TableEdits() for table in RULES}
-        self.members = TableEdits()
+        self.members = TableEdits()  # with bare names of groups
+        for time, change in enumerate(changes, 1):
+            self._apply(change, time)
+        self._undo_overtaken()
 
-    def apply(self, change: Change) -> None:
+    def _apply(self, change: Change, now: int) -> None:
         op, first, second, label = change
-        self._time = now = self._time + 1
-        for document in created_by(change):
-            if not self._exists(document):
-                self.visibility[document] = self._default
-        if op == "set_document":
-            self.visibility[first] = VISIBILITIES.index(second)
-        elif op == "delete_document":
-            self._delete(first)
-        elif op == "set_search_key":
-            self.search_keys[first] = int(second) if second else NO_KEY
-        elif op in ("add_edge", "remove_label"):
-            self.edges[label].rows[first, second] = now if op == "add_edge" else _REMOVED
+        self.present.update(created_by(change))
+        if op == "add_edge":
+            self.edges[label].added[first, second] = now
         elif op == "remove_edge":
-            for edits in self.edges.values():
-                edits.rows[first, second] = _REMOVED
-        elif op in ("clear_targets", "clear_sources"):
-            self.edges[label].cleared_at[op == "clear_sources"][first] = now
-        elif op in ("add_member", "remove_member"):
-            self.members.rows[GROUP_PREFIX + first, second] = (
-                now if op == "add_member" else _REMOVED
-            )
-        elif op == "clear_members":
-            self.members.cleared_at[0][GROUP_PREFIX + first] = now
+            self.unlinked[first, second] = now
         elif op in RULE_TABLE:
             operations, edits = RULES[RULE_TABLE[op]], self.rules[RULE_TABLE[op]]
-            if op == operations.clear:
-                edits.cleared_at[0][first] = now
+            if op == operations.add:
+                edits.added[first, second] = now
+            elif op == operations.remove:
+                edits.remove((first, second))
             else:
-                edits.rows[first, second] = now if op == operations.add else _REMOVED
+                edits.cleared[0][first] = now
+        elif op == "set_document":
+            self.visibility[first] = VISIBILITIES.index(second)
+        elif op == "delete_document":
+            self.deleted[first] = now
+            self.present.discard(first)
+            self.visibility.pop(first, None)
+            self.search_keys.pop(first, None)
+        elif op == "set_search_key":
+            self.search_keys[first] = int(second) if second else NO_KEY
+        elif op == "remove_label":
+            self.edges[label].remove((first, second))
+        elif op in ("clear_targets", "clear_sources"):
+            self.edges[label].cleared[op == "clear_sources"][first] = now
+        elif op == "add_member":
+            self.members.added[first, second] = now
+        elif op == "remove_member":
+            self.members.remove((first, second))
+        elif op == "clear_members":
+            self.members.cleared[0][first] = now
         elif op != "create_document":
             raise ValueError(f"unknown operation {op!r}")
 
-    def principals(self) -> set[str]:
-        """All that the changes name in a row."""
-        named = {principal for edits in self.rules.values() for _, principal in edits.rows}
-        return named.union(*self.members.rows)
-
-    def _exists(self, document: str) -> bool:
-        if document in self.visibility:
-            return self.visibility[document] is not None
-        return self.stored_number(document) >= 0
-
-    def _delete(self, document: str) -> None:
-        self.visibility[document] = None
-        self.deleted.add(document)
-        self.search_keys.pop(document, None)
-        for edits in *self.edges.values(), *self.rules.values():
-            edits.cleared_at[0][document] = self._time
+    def _undo_overtaken(self) -> None:
+        for edits in *self.edges.values(), *self.rules.values(), self.members:
+            edits.undo_earlier(*edits.cleared)
+        for edits in self.rules.values():
+            edits.undo_earlier(self.deleted, {})
         for edits in self.edges.values():
-            edits.cleared_at[1][document] = self._time
+            edits.undo_earlier(self.deleted, self.deleted)
+            for row in edits.added.keys() & self.unlinked.keys():
+                if edits.added[row] < self.unlinked[row]:
+                    del edits.added[row]

@@ -14,7 +14,15 @@ import orjson
 import xxhash
 
 from storage.errors import DamagedError, StorageError, UnavailableError, UnknownOutcomeError
-from storage.journal.entries import BEGINNING, Change, Entry, Position, continuing, next_position
+from storage.journal.entries import (
+    BEGINNING,
+    Admit,
+    Change,
+    Entry,
+    Position,
+    continuing,
+    next_position,
+)
 from storage.journal.high_water import HighWaterMark
 from storage.journal.receipts import KEPT_ERAS, Era
 
@@ -78,16 +86,14 @@ class SqliteJournal:
         with self._reading, self._translating():
             return bool(self._reader.execute(query, position[:2]).fetchall())
 
+    def first(self) -> Entry | None:
+        return next(iter(self._entries("ORDER BY revision LIMIT ?", 1)), None)
+
     def since(self, position: Position) -> list[Entry]:
-        query = "SELECT * FROM entries WHERE revision >= ? ORDER BY revision"
-        with self._reading, self._translating():
-            rows = self._reader.execute(query, (position.revision,)).fetchall()
-        entries = []
-        for revision, token, total, text, checksum in rows:
-            found = Position(revision, token, total)
-            if not isinstance(text, bytes) or _checksum(found, text) != checksum:
-                raise DamagedError(f"the journal {self._path} is damaged at revision {revision}")
-            entries.append(Entry(found, [Change(*change) for change in orjson.loads(text)]))
+        # The caller has that revision's own changes, which may be many, and asks at every poll.
+        if self.head() == position:
+            return []
+        entries = self._entries("WHERE revision >= ? ORDER BY revision", position.revision)
         return continuing(position, entries)
 
     def era_end(self, era: str, position: Position) -> tuple[int, bool]:
@@ -98,12 +104,21 @@ class SqliteJournal:
             ((end, is_contained),) = self._reader.execute(query, (era, *position[:2])).fetchall()
         return end or 0, bool(is_contained)
 
-    def append(self, changes: Sequence[Change], if_revision: int | None, most: int) -> Position:
+    def append(
+        self,
+        changes: Sequence[Change],
+        if_revision: int | None,
+        most: int,
+        admit: Admit | None = None,
+    ) -> Position:
         with self._writing:
             with self._transaction():
-                position = next_position(_head(self._writer), len(changes), if_revision, most)
+                head = _head(self._writer)
+                position = next_position(head, len(changes), if_revision, most)
                 if not changes:
                     return position
+                if admit:
+                    admit(head, self.contains)
                 position = self._era.place(position, self._locked_era_end)
                 self._insert(position, changes)
             self._era.confirm(position)
@@ -130,6 +145,7 @@ class SqliteJournal:
             (verdict,), *_ = self._reader.execute("PRAGMA quick_check").fetchall()
         if verdict != "ok":
             raise DamagedError(f"the journal {self._path} is damaged: {verdict}")
+        self.first()  # `since` may skip its checksum.
         if (reached := self._mark.read()) > (revision := self.head().revision):
             raise DamagedError(
                 f"the journal {self._path} is damaged: it ends at revision {revision}, but "
@@ -142,6 +158,17 @@ class SqliteJournal:
             self._reader.close()
             self._writer.close()
             self._cleanup.close()
+
+    def _entries(self, which: str, number: int) -> list[Entry]:
+        with self._reading, self._translating():
+            rows = self._reader.execute(f"SELECT * FROM entries {which}", (number,)).fetchall()
+        entries = []
+        for revision, token, total, text, checksum in rows:
+            found = Position(revision, token, total)
+            if not isinstance(text, bytes) or _checksum(found, text) != checksum:
+                raise DamagedError(f"the journal {self._path} is damaged at revision {revision}")
+            entries.append(Entry(found, [Change(*change) for change in orjson.loads(text)]))
+        return entries
 
     def _connect(self) -> sqlite3.Connection:
         return sqlite3.connect(

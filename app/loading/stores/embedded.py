@@ -39,7 +39,7 @@ class EmbeddedStore(Store):
             self.directory.remove_leftovers()  # Even opening the journal needs some room.
         except DamagedError as error:
             damage = error
-        entries = self._entries_after(manifest)
+        entries = self.entries_after(manifest)
         head = entries[-1].position if entries else manifest.position
         if damage:
             return Found(head, manifest.origin, None, damage)
@@ -78,9 +78,9 @@ class EmbeddedStore(Store):
         return manifest.position.revision + len(entries)
 
     def _read(self, manifest: Manifest) -> tuple[Manifest, Facts, list[Entry]]:
-        return manifest, self.directory.facts(manifest, verify=True), self._entries_after(manifest)
+        return manifest, self.directory.facts(manifest, verify=True), self.entries_after(manifest)
 
-    def _entries_after(self, manifest: Manifest) -> list[Entry]:
+    def entries_after(self, manifest: Manifest) -> list[Entry]:
         """From a journal that is checked first. It writes nothing."""
         with closing(SqliteJournal(self.directory.journal_path, read_only=True)) as journal:
             journal.check()

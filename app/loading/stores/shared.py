@@ -7,7 +7,7 @@ from app.loading.stores.store import Found, MayReplace, Revision, Store
 from app.settings import Settings
 from storage.errors import DamagedError, DivergedError, InputError
 from storage.facts import Facts
-from storage.journal.entries import Origin, Position
+from storage.journal.entries import Entry, Origin, Position
 from storage.journal.folding import fold
 from storage.journal.postgres import audit
 from storage.journal.postgres.database import NO_DATA, Database
@@ -69,14 +69,18 @@ class SharedStore(Store):
         with self._database() as database:
             return database.imports_of(fingerprint)
 
+    def entries_after(self, manifest: Manifest) -> list[Entry]:
+        with closing(self.open_journal()) as journal:
+            return journal.since(manifest.position)
+
     def newest(self) -> Revision:
         with self._database() as database:
             return database.load()
 
     def newest_cheaply(self) -> Revision:
         if cache := self._cache():
-            with suppress(DivergedError, DamagedError), closing(self.open_journal()) as journal:
-                entries = journal.since(cache.position)
+            with suppress(DivergedError, DamagedError):
+                entries = self.entries_after(cache)
                 facts = fold(self.directory.facts(cache, verify=True), entries)
                 return facts, entries[-1].position if entries else cache.position, cache.origin
         return self.newest()

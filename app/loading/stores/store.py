@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 from app.settings import Settings, UsageError
 from storage.errors import DamagedError, InputError
 from storage.facts import Facts
-from storage.journal.entries import BEGINNING, Journal, Origin, Position
+from storage.journal.entries import BEGINNING, Entry, Journal, Origin, Position
 from storage.journal.sqlite import SqliteJournal
 from storage.snapshots.data_directory import POSTGRES, DataDirectory, Manifest
 
@@ -66,6 +66,10 @@ class Store(ABC):
         Only a store with several owners keeps them: a single owner's files are always meant.
         """
         return {}
+
+    @abstractmethod
+    def entries_after(self, manifest: Manifest) -> list[Entry]:
+        """What a snapshot lacks of the newest revision. It writes nothing."""
 
     @abstractmethod
     def newest(self) -> Revision:

@@ -7,6 +7,7 @@ import numpy as np
 
 from storage.errors import DamagedError
 from storage.facts import Facts
+from storage.journal.counting import row_counts
 from storage.journal.entries import continuing
 from storage.journal.folding import fold
 from storage.journal.postgres.database import Contents
@@ -27,14 +28,13 @@ def check_journal(contents: Contents) -> None:
 
 
 def check_import(contents: Contents) -> None:
-    facts, changes = contents.facts, contents.changes_since_import
+    counts, changes = row_counts(contents.facts), contents.changes_since_import
     for table, imported in (contents.imported_rows or {}).items():
+        count = counts[table]
         if table == "documents":
-            count = len(facts.documents)
             is_sound = count >= imported - changes if changes else count == imported
         else:
             # One change can remove any number of these rows.
-            count = len(getattr(facts, table).first)
             is_sound = bool(changes) or count == imported
         if not is_sound:
             raise DamagedError(
@@ -61,6 +61,8 @@ def _differences(first: Facts, second: Facts) -> str:
 def _same(first: Any, second: Any) -> bool:
     if is_dataclass(first):
         return all(_same(getattr(first, f.name), getattr(second, f.name)) for f in fields(first))
+    if isinstance(first, dict):
+        return first.keys() == second.keys() and all(_same(first[k], second[k]) for k in first)
     if isinstance(first, tuple):
         return len(first) == len(second) and all(map(_same, first, second))
     return np.array_equal(first, second)

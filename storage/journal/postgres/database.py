@@ -1,9 +1,9 @@
 """Whole sets of facts into and out of PostgreSQL."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
-from psycopg.errors import InvalidSchemaName, UndefinedTable
 from psycopg.types.json import Jsonb
 
 from storage.errors import InputError, UnavailableError
@@ -12,15 +12,15 @@ from storage.journal.entries import BEGINNING, Entry, Origin, Position
 from storage.journal.postgres.connection import Connection, Link, snapshot, transaction
 from storage.journal.postgres.migration import migrate, upgrade
 from storage.journal.postgres.schema import (
-    FACT_TABLES,
-    INDEXES,
+    INDEXES_OF_VERSION,
+    TABLES_OF_VERSION,
     VERSION,
     stored_version,
     take_setup_lock,
 )
 from storage.journal.postgres.state import read_entries, read_state, record_entry
 
-NO_DATA = "the database holds no data yet; give --edges to import some"
+NO_DATA = "the database holds no data yet; import some files, or start with `reachd serve`"
 _KEPT_IMPORTS = 10_000
 # An import may take long, but one that is cut off must not hold the writers' lock for good.
 _IMPORTER = "SET LOCAL statement_timeout = 0; SET LOCAL idle_in_transaction_session_timeout = '60s'"
@@ -87,14 +87,14 @@ class Database:
         """The facts at one revision, also from a schema that has not been upgraded."""
 
         def read(connection: Connection) -> tuple[Facts, Position, Origin]:
-            with snapshot(connection, _READER):
+            with _reading(connection):
                 return _load(connection)
 
         return self._link.run(read, None)
 
     def contents(self) -> Contents:
         def read(connection: Connection) -> Contents:
-            with snapshot(connection, _READER):
+            with _reading(connection):
                 facts, position, origin = _load(connection)
                 rows, total = None, None
                 if stored_version(connection) == VERSION:
@@ -110,30 +110,34 @@ class Database:
         self._link.close()
 
 
+@contextmanager
+def _reading(connection: Connection) -> Iterator[None]:
+    if not (version := stored_version(connection)):
+        raise InputError(NO_DATA)
+    # Before the first query: to an older snapshot, a table that someone truncated looks empty.
+    tables = ", ".join(f"reachd.{table}" for table in TABLES_OF_VERSION[version])
+    with snapshot(connection, f"{_READER}; LOCK reachd.state, {tables} IN ACCESS SHARE MODE"):
+        yield
+
+
 def _load(connection: Connection) -> tuple[Facts, Position, Origin]:
     from storage.journal.postgres.transfer import read_tables
 
-    # Before the first query: to an older snapshot, a table that someone truncated looks empty.
-    try:
-        connection.execute(
-            f"LOCK {', '.join(f'reachd.{table}' for table in FACT_TABLES)} IN ACCESS SHARE MODE"
-        )
-    except (UndefinedTable, InvalidSchemaName):
-        raise InputError(NO_DATA) from None
     position, origin = read_state(connection, oldest_version=1)
     if origin is None:
         raise InputError(NO_DATA)
-    _refuse_half_restored(connection)
-    return read_tables(connection, origin.default_visibility), position, origin
+    version = stored_version(connection)
+    _refuse_half_restored(connection, INDEXES_OF_VERSION[version])
+    return read_tables(connection, origin.default_visibility, version), position, origin
 
 
-def _refuse_half_restored(connection: Connection) -> None:
+def _refuse_half_restored(connection: Connection, indexes: dict[str, str]) -> None:
     """A parallel restore can fill `state` first. It indexes each table only once that is full."""
     query = "SELECT indexname FROM pg_indexes WHERE schemaname = 'reachd'"
-    if missing := sorted(INDEXES.keys() - {name for (name,) in connection.execute(query)}):
+    if missing := sorted(indexes.keys() - {name for (name,) in connection.execute(query)}):
         raise UnavailableError(
             f"the database lacks the index {missing[0]}, as it does during a restore. If none is "
-            f"under way and the tables are whole, run: CREATE {INDEXES[missing[0]]}"
+            f"under way and the tables are whole, run: CREATE {indexes[missing[0]]}"
         )
 
 

@@ -8,15 +8,15 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from storage.errors import UnavailableError
-from storage.facts import VISIBILITIES
-from storage.journal.entries import Change, Entry, Position, continuing, next_position
+from storage.journal.entries import Admit, Change, Entry, Position, continuing, next_position
+from storage.journal.postgres.applying import run_statements, statements_for
 from storage.journal.postgres.connection import Connection, Link, Result, snapshot, transaction
 from storage.journal.postgres.listener import Listener
-from storage.journal.postgres.schema import STATEMENTS, escape
 from storage.journal.postgres.state import (
     forget_old_eras,
     read_entries,
     read_era_end,
+    read_first_entry,
     read_state,
     record_entry,
 )
@@ -25,7 +25,9 @@ from storage.journal.receipts import Era
 _READ_SECONDS = 10
 _WRITE_SECONDS = 60
 # A writer that is cut off while it holds the lock must not stop the other replicas for long.
-_WRITER = "SET LOCAL idle_in_transaction_session_timeout = '5s'; SET LOCAL lock_timeout = '15s'"
+_WRITER = """
+SET LOCAL idle_in_transaction_session_timeout = '5s'; SET LOCAL lock_timeout = '15s';
+SET LOCAL jit = off"""
 
 
 class PostgresJournal:
@@ -40,6 +42,9 @@ class PostgresJournal:
     def contains(self, position: Position) -> bool:
         return self._reader.run(lambda c: _contains(c, position), _READ_SECONDS)
 
+    def first(self) -> Entry | None:
+        return self._read(read_first_entry)
+
     def since(self, position: Position) -> list[Entry]:
         if self.head() == position:
             return []
@@ -48,7 +53,15 @@ class PostgresJournal:
     def era_end(self, era: str, position: Position) -> tuple[int, bool]:
         return self._read(lambda c: (read_era_end(c, era), _contains(c, position)))
 
-    def append(self, changes: Sequence[Change], if_revision: int | None, most: int) -> Position:
+    def append(
+        self,
+        changes: Sequence[Change],
+        if_revision: int | None,
+        most: int,
+        admit: Admit | None = None,
+    ) -> Position:
+        statements = statements_for(changes)
+
         def write(connection: Connection) -> Position:
             with transaction(connection, _WRITER):
                 head, origin = read_state(connection, lock=True)
@@ -57,8 +70,12 @@ class PostgresJournal:
                 position = next_position(head, len(changes), if_revision, most)
                 if not changes:
                     return head
+                if admit:
+                    admit(head, partial(_contains, connection))
                 position = self._era.place(position, partial(read_era_end, connection))
-                _apply(connection, changes, position, VISIBILITIES[origin.default_visibility])
+                with connection.pipeline():
+                    run_statements(connection, statements)
+                    record_entry(connection, position, changes)
             self._era.confirm(position)
             return position
 
@@ -97,15 +114,3 @@ class PostgresJournal:
 def _contains(connection: Connection, position: Position) -> bool:
     query = "SELECT FROM reachd.journal WHERE revision = %s AND token = %s"
     return bool(connection.execute(query, position[:2]).rowcount)
-
-
-def _apply(
-    connection: Connection, changes: Sequence[Change], position: Position, default: str
-) -> None:
-    with connection.pipeline():
-        for change in changes:
-            first, second = escape(change.first), escape(change.second)
-            fields = {"first": first, "second": second, "default": default}
-            for statement in STATEMENTS[change.op]:
-                connection.execute(statement, fields)
-        record_entry(connection, position, changes)

@@ -10,7 +10,14 @@ import psycopg
 
 from storage.errors import InputError
 from storage.journal.postgres.connection import Connection, transaction
-from storage.journal.postgres.schema import VERSION, stored_version, take_setup_lock
+from storage.journal.postgres.schema import (
+    CHANNEL,
+    SECOND_INDEXES,
+    TABLES_OF_VERSION,
+    VERSION,
+    stored_version,
+    take_setup_lock,
+)
 
 _ID = 'text COLLATE "C" NOT NULL'
 _VERSION_1 = f"""
@@ -34,11 +41,50 @@ CREATE TABLE reachd.grants (document {_ID}, principal {_ID});
 CREATE TABLE reachd.members ("group" {_ID}, member {_ID});
 """
 
+_WITHOUT_KEYS = ("state", *TABLES_OF_VERSION[2])
 # Name new tables to sort before `state`: a restore fills them in that order, and reachd waits while
 # `state` is empty.
-_VERSION_2 = """
+_VERSION_2 = f"""
 -- Restoring a version 1 dump over a later database leaves these behind, from another history.
-DROP TABLE IF EXISTS reachd.eras, reachd.imports;
+DROP TABLE IF EXISTS reachd.eras, reachd.imports, reachd.labelled_edges, reachd.denies,
+    reachd.restrictions, reachd.search_keys, reachd.replicas, reachd.offer, reachd.offer_parts;
+
+CREATE TABLE reachd.labelled_edges (source {_ID}, target {_ID}, label {_ID});
+CREATE TABLE reachd.denies (document {_ID}, principal {_ID});
+CREATE TABLE reachd.restrictions (document {_ID}, principal {_ID});
+CREATE TABLE reachd.search_keys (document {_ID}, search_key bigint NOT NULL);
+{"".join(f"CREATE {definition};" for definition in SECOND_INDEXES.values())}
+
+-- A published table with no primary key refuses DELETE and UPDATE without this.
+{"".join(f"ALTER TABLE reachd.{table} REPLICA IDENTITY FULL;" for table in _WITHOUT_KEYS)}
+
+-- A replica of the first release checks the version only when it loads, and knows of no denies.
+-- With other tokens it finds itself in another history, stops answering, and tries to load.
+UPDATE reachd.state SET token = left(md5(token), 16) WHERE origin IS NOT NULL;
+UPDATE reachd.journal SET token = left(md5(token), 16);
+NOTIFY {CHANNEL};
+-- Its writes leave this column out, and the constraint's name is in the error that they get.
+ALTER TABLE reachd.journal ADD schema_version integer NOT NULL DEFAULT 2;
+ALTER TABLE reachd.journal ALTER schema_version SET DEFAULT 1,
+    ADD CONSTRAINT upgrade_reachd_to_write CHECK (schema_version > 1);
+
+-- What a sync and the running replicas tell each other. None of it needs to outlive a crash.
+CREATE UNLOGGED TABLE reachd.replicas (
+    id text PRIMARY KEY,
+    name text NOT NULL,
+    max_staleness float8 NOT NULL,
+    revision bigint NOT NULL,
+    prepared text NOT NULL,
+    failure text NOT NULL,
+    seen timestamptz NOT NULL
+);
+CREATE UNLOGGED TABLE reachd.offer (snapshot text PRIMARY KEY, seen timestamptz NOT NULL);
+CREATE UNLOGGED TABLE reachd.offer_parts (
+    snapshot text REFERENCES reachd.offer ON DELETE CASCADE,
+    number integer,
+    content bytea NOT NULL,
+    PRIMARY KEY (snapshot, number)
+);
 
 CREATE TABLE reachd.eras (era text PRIMARY KEY, revision bigint NOT NULL);
 CREATE INDEX eras_revision ON reachd.eras (revision);
@@ -54,13 +100,6 @@ CREATE TABLE reachd.imports (
 INSERT INTO reachd.imports
 SELECT (origin->>'revision')::bigint, origin->>'fingerprint', (origin->>'default_visibility')::int
 FROM reachd.state WHERE origin IS NOT NULL;
-
--- A published table with no primary key refuses DELETE and UPDATE without this.
-ALTER TABLE reachd.state REPLICA IDENTITY FULL;
-ALTER TABLE reachd.documents REPLICA IDENTITY FULL;
-ALTER TABLE reachd.edges REPLICA IDENTITY FULL;
-ALTER TABLE reachd.grants REPLICA IDENTITY FULL;
-ALTER TABLE reachd.members REPLICA IDENTITY FULL;
 """
 _STEPS = (_VERSION_1, _VERSION_2)
 _RETRY_SECONDS = 1

@@ -1,4 +1,4 @@
-"""The tables, and the statement that applies each kind of change to them."""
+"""The tables, their indexes, and the version that a database has."""
 
 from collections.abc import Callable
 
@@ -9,12 +9,19 @@ VERSION = 2
 CHANNEL = "reachd"
 NO_STATE = "the table reachd.state is empty, as it is during a restore"
 _SETUP_LOCK = int.from_bytes(b"reachd")
-FACT_TABLES = {
+_FIRST_TABLES: dict[str, tuple[str, ...]] = {
     "documents": ("document", "visibility"),
     "edges": ("source", "target"),
     "grants": ("document", "principal"),
     "members": ("group", "member"),
 }
+FACT_TABLES = _FIRST_TABLES | {
+    "labelled_edges": ("source", "target", "label"),  # `edges` has those with the empty label
+    "denies": ("document", "principal"),
+    "restrictions": ("document", "principal"),
+    "search_keys": ("document", "search_key"),
+}
+TABLES_OF_VERSION = {1: _FIRST_TABLES, 2: FACT_TABLES}
 
 # Text cannot hold U+0000, so it and the escape U+0001 are written as pairs, in this order.
 ESCAPES = (("\x01", "\x01\x03"), ("\x00", "\x01\x02"))
@@ -22,48 +29,32 @@ SEPARATOR = "\x01\x04"  # therefore in no stored ID
 
 # Two long IDs do not fit one B-tree entry, so the indexes have one column. Writers take turns,
 # which keeps rows distinct without a constraint.
-INDEXES = {
-    "documents_document": "UNIQUE INDEX documents_document ON reachd.documents (document)",
-    "edges_source": "INDEX edges_source ON reachd.edges (source)",
-    "edges_target": "INDEX edges_target ON reachd.edges (target)",
-    "grants_document": "INDEX grants_document ON reachd.grants (document)",
-    "members_member": "INDEX members_member ON reachd.members (member)",
-}
+_UNIQUE = ("documents.document", "search_keys.document", "search_keys.search_key")
 
 
-def _row(table: str) -> str:
-    first, second = FACT_TABLES[table]
-    return f'reachd.{table} WHERE "{first}" = %(first)s AND "{second}" = %(second)s'
+def _indexes(*columns: str) -> dict[str, str]:
+    """Each one's name, and what follows CREATE."""
+    return {
+        f"{table}_{column}": f"{'UNIQUE ' * (f'{table}.{column}' in _UNIQUE)}INDEX "
+        f'{table}_{column} ON reachd.{table} ("{column}")'
+        for table, column in (name.split(".") for name in columns)
+    }
 
 
-def _add(table: str) -> str:
-    return (
-        f"INSERT INTO reachd.{table} SELECT %(first)s, %(second)s "
-        f"WHERE NOT EXISTS (SELECT FROM {_row(table)})"
-    )
-
-
-def _create(field: str) -> str:
-    return f"INSERT INTO reachd.documents VALUES (%({field})s, %(default)s) ON CONFLICT DO NOTHING"
-
-
-STATEMENTS = {
-    "add_edge": (_create("first"), _create("second"), _add("edges")),
-    "remove_edge": (f"DELETE FROM {_row('edges')}",),
-    "set_document": (
-        "INSERT INTO reachd.documents VALUES (%(first)s, %(second)s) "
-        "ON CONFLICT (document) DO UPDATE SET visibility = excluded.visibility",
-    ),
-    "delete_document": (
-        "DELETE FROM reachd.documents WHERE document = %(first)s",
-        "DELETE FROM reachd.edges WHERE source = %(first)s OR target = %(first)s",
-        "DELETE FROM reachd.grants WHERE document = %(first)s",
-    ),
-    "grant": (_create("first"), _add("grants")),
-    "revoke": (f"DELETE FROM {_row('grants')}",),
-    "add_member": (_add("members"),),
-    "remove_member": (f"DELETE FROM {_row('members')}",),
-}
+_FIRST_INDEXES = _indexes(
+    "documents.document", "edges.source", "edges.target", "grants.document", "members.member"
+)
+SECOND_INDEXES = _indexes(
+    "members.group",
+    "labelled_edges.source",
+    "labelled_edges.target",
+    "denies.document",
+    "restrictions.document",
+    "search_keys.document",
+    "search_keys.search_key",
+)
+INDEXES = _FIRST_INDEXES | SECOND_INDEXES
+INDEXES_OF_VERSION = {1: _FIRST_INDEXES, 2: INDEXES}
 
 
 def escape(name: str) -> str:

@@ -35,15 +35,24 @@ def read_entries(connection: Connection, start: int) -> list[Entry]:
     query = """
         SELECT revision, token, total, CASE WHEN revision > %(start)s THEN changes ELSE '[]' END
         FROM reachd.journal WHERE revision >= %(start)s ORDER BY revision"""
-    return [
-        Entry(Position(revision, token, total), [Change(*c) for c in orjson.loads(text)])
-        for revision, token, total, text in connection.execute(query, {"start": start})
-    ]
+    return [_entry(*row) for row in connection.execute(query, {"start": start}, binary=True)]
+
+
+def read_first_entry(connection: Connection) -> Entry | None:
+    query = "SELECT revision, token, total, changes FROM reachd.journal ORDER BY revision LIMIT 1"
+    row = connection.execute(query, binary=True).fetchone()
+    return _entry(*row) if row else None
+
+
+def _entry(revision: int, token: str, total: int, text: bytes) -> Entry:
+    return Entry(Position(revision, token, total), [Change(*c) for c in orjson.loads(text)])
 
 
 def record_entry(connection: Connection, position: Position, changes: Sequence[Change]) -> None:
     text = orjson.dumps([tuple(change) for change in changes])
-    connection.execute("INSERT INTO reachd.journal VALUES (%s, %s, %s, %s)", (*position, text))
+    connection.execute(
+        "INSERT INTO reachd.journal VALUES (%s, %s, %s, %s, %s)", (*position, text, VERSION)
+    )
     connection.execute("UPDATE reachd.state SET revision = %s, token = %s, total = %s", position)
     connection.execute(
         "INSERT INTO reachd.eras VALUES (%s, %s) "

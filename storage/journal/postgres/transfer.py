@@ -9,7 +9,13 @@ import pyarrow.csv
 
 from storage.facts import Facts
 from storage.journal.postgres.connection import Connection
-from storage.journal.postgres.schema import ESCAPES, FACT_TABLES, INDEXES, SEPARATOR
+from storage.journal.postgres.schema import (
+    ESCAPES,
+    FACT_TABLES,
+    INDEXES,
+    SEPARATOR,
+    TABLES_OF_VERSION,
+)
 from storage.tables.encoding import fact_rows, facts_from_columns
 
 # Keeps one value under PostgreSQL's 1 GB limit, even if every ID is of the longest kind.
@@ -18,8 +24,9 @@ _PAGES = 1024
 
 def fill_tables(connection: Connection, facts: Facts) -> dict[str, int]:
     """Into new tables. Returns how many rows each has."""
-    rows = {table: _copy(connection, facts, table, f"reachd.{table}") for table in FACT_TABLES}
     # Indexing afterwards is several times as fast as keeping the indexes up during the copy.
+    connection.execute(f"DROP INDEX IF EXISTS {', '.join(f'reachd.{name}' for name in INDEXES)}")
+    rows = {table: _copy(connection, facts, table, f"reachd.{table}") for table in FACT_TABLES}
     for definition in INDEXES.values():
         connection.execute(f"CREATE {definition}")
     _analyze(connection)
@@ -68,21 +75,19 @@ def _copy(connection: Connection, facts: Facts, table: str, destination: str) ->
     return count
 
 
-def read_tables(connection: Connection, default_visibility: int) -> Facts:
-    edges, documents, grants, members = (
-        _read(connection, table) for table in ("edges", "documents", "grants", "members")
-    )
-    return facts_from_columns(edges, documents, grants, members, default_visibility)
+def read_tables(connection: Connection, default_visibility: int, version: int) -> Facts:
+    tables = {table: _read(connection, table) for table in TABLES_OF_VERSION[version]}
+    return facts_from_columns(default_visibility=default_visibility, **tables)
 
 
-def _read(connection: Connection, table: str) -> tuple[pa.ChunkedArray, pa.ChunkedArray]:
+def _read(connection: Connection, table: str) -> list[pa.ChunkedArray]:
     """Many rows to a value: COPY would hand Python one message for each row."""
-    first, second = FACT_TABLES[table]
+    row = " || %(mark)s || ".join(f'"{column}"' for column in FACT_TABLES[table])
     size = f"SELECT pg_relation_size('reachd.{table}') / current_setting('block_size')::int"
     query = f"""
-        SELECT string_agg("{first}" || %(mark)s || "{second}", %(mark)s) FROM reachd.{table}
+        SELECT string_agg({row}, %(mark)s) FROM reachd.{table}
         WHERE ctid >= %(start)s::tid AND ctid < %(stop)s::tid"""
-    chunks: tuple[list[pa.Array], list[pa.Array]] = [], []
+    chunks: list[list[pa.Array]] = [[] for _ in FACT_TABLES[table]]
     for page in range(0, connection.execute(size).fetchall()[0][0], _PAGES):
         bounds = {"mark": SEPARATOR, "start": f"({page},0)", "stop": f"({page + _PAGES},0)"}
         ((text,),) = connection.execute(query, bounds).fetchall()
@@ -92,6 +97,6 @@ def _read(connection: Connection, table: str) -> tuple[pa.ChunkedArray, pa.Chunk
         for plain, stored in reversed(ESCAPES):
             if stored in text:
                 cells = pc.replace_substring(cells, stored, plain)
-        for column in 0, 1:
-            chunks[column].append(cells.take(np.arange(column, len(cells), 2)))
-    return pa.chunked_array(chunks[0], pa.string()), pa.chunked_array(chunks[1], pa.string())
+        for column, parts in enumerate(chunks):
+            parts.append(cells.take(np.arange(column, len(cells), len(chunks))))
+    return [pa.chunked_array(parts, pa.string()) for parts in chunks]

@@ -1,0 +1,63 @@
+"""Finds the IDs of one sorted table in another, and sorted numbers among others."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from indexes.kernels.arrays import Bytes, Flags, Ints, Longs, frozen
+from indexes.kernels.compiling import kernel
+from storage.names import Names
+
+
+def locate(wanted: Names, table: Names) -> tuple[Ints, Flags]:
+    """For each wanted ID, how many of the table's sort before it, and whether it is there."""
+    ranks, found = np.zeros(len(wanted), np.int32), np.zeros(len(wanted), np.bool_)
+    _locate(*_arrays(wanted), *_arrays(table), ranks, found)
+    return ranks, found
+
+
+def _arrays(names: Names) -> tuple[Longs, Bytes]:
+    return frozen(names.offsets.view()), frozen(names.text.view())
+
+
+def numbers_in(wanted: Names, table: Names) -> Ints:
+    """Each wanted ID's number in the table, or -1."""
+    ranks, found = locate(wanted, table)
+    ranks[~found] = -1
+    return ranks
+
+
+def places_in(wanted: NDArray[np.int64], ordered: NDArray[np.int64]) -> NDArray[np.intp]:
+    """Where each wanted number is among the sorted ones, or -1."""
+    if not len(ordered):
+        return np.full(len(wanted), -1, np.intp)
+    places = np.searchsorted(ordered, wanted)
+    places[ordered.take(places, mode="clip") != wanted] = -1
+    return places
+
+
+@kernel
+def _locate(
+    offsets: Longs, text: Bytes, table_offsets: Longs, table_text: Bytes, ranks: Ints, found: Flags
+) -> None:
+    """Gallops on from the last match, so that it suits a few IDs as well as nearly all."""
+    low = 0
+    for index in range(len(ranks)):
+        start, length = offsets[index], offsets[index + 1] - offsets[index]
+        high, stride = len(table_offsets) - 1, 1
+        while low < high:
+            probe = min(low + stride - 1, (low + high) // 2)
+            other = table_offsets[probe]
+            other_length = table_offsets[probe + 1] - other
+            order = other_length - length
+            for at in range(min(length, other_length)):
+                if table_text[other + at] != text[start + at]:
+                    order = 1 if table_text[other + at] > text[start + at] else -1
+                    break
+            if order < 0:
+                low, stride = probe + 1, 2 * stride
+            elif order > 0:
+                high = probe
+            else:
+                low, high, found[index] = probe, probe, True
+        ranks[index] = low
+        low += found[index]
