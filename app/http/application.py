@@ -9,7 +9,7 @@ from starlette.types import ASGIApp
 from app.http.gateway import Gateway
 from app.http.openapi import describe_api
 from app.http.pages import pages_for
-from app.http.routes import authzen, changes, facts, graph, permissions, status
+from app.http.routes import authzen, changes, facts, graph, permissions, status, subgraph
 from app.http.routing import endpoints_of
 from app.http.tracing import Traced, asked_tracer
 from app.serving.service import Service
@@ -17,6 +17,7 @@ from app.settings import Settings
 
 _ROUTERS = (
     graph.router,
+    subgraph.router,
     permissions.router,
     facts.router,
     changes.router,

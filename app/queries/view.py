@@ -1,7 +1,7 @@
-"""Everything that a request can ask, by ID, at one revision. A view never changes."""
+"""One revision, and what a request can ask of its permissions by ID. A view never changes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,10 +12,12 @@ from indexes.graph import BACKWARD
 from indexes.kernels.arrays import Bytes, Flags, Ints, count_bits, frozen, have_bits
 from indexes.kernels.bit_sets import bits_of
 from indexes.kernels.scratch import Scratch, charge
+from indexes.lineage.filtered import Filters
+from indexes.lineage.kept import KeptGraphs
 from indexes.live.labels import EdgeLabels
 from indexes.live.live_graph import LiveGraph
 from indexes.live.patch import PatchedGraph
-from indexes.live.sight import EVERYTHING, Sight, sees_each
+from indexes.live.sight import EVERYTHING, Sight
 from indexes.visibility.access import STRANGER, Access, Identity
 from indexes.visibility.explaining import obstacle_to, way_to
 from indexes.visibility.listing import new_documents, stored_documents
@@ -65,6 +67,7 @@ class View:
     search_keys: SearchKeys
     stored_visibility: Bytes
     changed_visibility: Mapping[int, int]
+    filtered: KeptGraphs = field(default_factory=KeptGraphs)
 
     @cached_property
     def revision(self) -> int:
@@ -83,44 +86,9 @@ class View:
     def document_count(self) -> int:
         return self.documents.count - len(self.documents.deleted)
 
-    def reaches(
-        self, source: str, target: str, k: int, user: User | None, scratch: Scratch
-    ) -> bool:
-        if user is None:
-            return self.links.reaches(self.known(source), self.known(target), k, scratch)
-        answers, _ = self.reach_each(PackedIds.of((source, target)), k, user, scratch)
-        return bool(answers[0])
-
-    def reach_each(
-        self, pairs: PackedIds, k: int, user: User | None, scratch: Scratch
-    ) -> tuple[Flags, Flags | None]:
-        """The answers, and which pairs name an unknown node if any do and may say so."""
-        sources, targets = self.documents.numbers(pairs).reshape(-1, 2).T.copy()
-        if user is not None:
-            sight = self.sight(user, scratch)
-            return self.links.answer_within(sight, sources, targets, k, scratch), None
-        unknown = (sources | targets) < 0
-        if not unknown.any():
-            return self.links.answer(sources, targets, k, scratch), None
-        answers = np.zeros(len(sources), np.bool_)
-        answers[~unknown] = self.links.answer(sources[~unknown], targets[~unknown], k, scratch)
-        return answers, unknown
-
-    def path(
-        self, source: str, target: str, user: User | None, scratch: Scratch
-    ) -> list[str] | None:
-        find = self.known if user is None else self.documents.number
-        nodes = self.links.path(self.sight(user, scratch), find(source), find(target), scratch)
-        return self.documents.names(nodes) or None
-
-    def related(
-        self, side: int, node: str, k: int, user: User | None, window: Window, scratch: Scratch
-    ) -> Page:
-        start = self.known(node) if user is None else self.documents.number(node)
-        sight = self.sight(user, scratch)
-        if not sees_each(sight, frozen(np.array([start], np.int32)))[0]:
-            return NO_PAGE
-        return self.documents.page(self.links.within(sight, side, start, k, scratch), window)
+    @cached_property
+    def filters(self) -> Filters:
+        return Filters(self.links, self.labels, self.filtered)
 
     def visible(
         self, user: User, max_rounds: int | None, window: Window, scratch: Scratch

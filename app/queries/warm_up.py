@@ -3,8 +3,11 @@
 from app.queries.admission import admit
 from app.queries.catalog import PackedIds, Window
 from app.queries.editor import Editor
+from app.queries.lineage import Lineage
+from app.queries.subgraphs import subgraph
 from indexes.graph import FORWARD
 from indexes.kernels.scratch import UNLIMITED, Scratch
+from indexes.lineage import idle_runs
 from indexes.visibility.idle_runs import run_idle
 from storage.journal.changes import Change
 from storage.journal.entries import Entry
@@ -29,11 +32,15 @@ def warm_up(directory: DataDirectory, manifest: Manifest) -> None:
     scratch, window = Scratch.for_nodes(view.scratch_size), Window(1)
     view.visible(_USER, None, window, scratch)
     view.visible_keys(_USER, _FIRST, scratch)
-    view.reaches(_FIRST, _SECOND, 1, _USER, scratch)
-    view.path(_FIRST, _SECOND, None, scratch)
-    view.related(FORWARD, _FIRST, UNLIMITED, None, window, scratch)
+    for labels in None, frozenset({_FIRST}):
+        Lineage(view, scratch, _USER, labels).reaches(_FIRST, _SECOND, 1)
+        lineage = Lineage(view, scratch, None, labels)
+        lineage.path(_FIRST, _SECOND)
+        lineage.related(FORWARD, _FIRST, UNLIMITED, window)
+    subgraph(lineage, [_FIRST], [_SECOND], UNLIMITED, reduce=True)
     view.allows_each(_USER, PackedIds.of([_SECOND]), scratch)
     view.explain(_USER, _SECOND, scratch)
     view.audience(_SECOND, window, scratch)
     admit(view, [])
     run_idle(view.links, view.labels, view.access, scratch)
+    idle_runs.run_idle()

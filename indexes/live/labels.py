@@ -66,8 +66,17 @@ class EdgeLabels:
         if not self.names:
             return ONLY_PLAIN
         mask = _stored_mask(self.graph, self.stored.masks, source, target)
+        return self.named_by(mask)
+
+    def named_by(self, mask: int) -> Labels:
         found = frozenset(name for bit, name in enumerate(self.names) if mask >> bit & 1)
         return found or ONLY_PLAIN
+
+    def mask_of(self, labels: Labels) -> int:
+        """Of the stored ones, as a signed word. With none stored, bit 0 is the empty label."""
+        names = self.names or tuple(ONLY_PLAIN)
+        mask = sum(1 << bit for bit, name in enumerate(names) if name in labels)
+        return mask - (mask >> 63 << 64)
 
 
 def run_idle(labels: EdgeLabels) -> None:

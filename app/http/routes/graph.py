@@ -1,24 +1,69 @@
 """Questions about the graph itself."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Protocol
 
 import numpy as np
 import orjson
 from fastapi import Query
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, PlainValidator, WithJsonSchema
 
-from app.http.fields import Answer, BodyRead, Groups, Id, Pairs, Read, Viewer, viewer_of
+from app.http.fields import (
+    Answer,
+    BodyRead,
+    Groups,
+    Id,
+    Pairs,
+    Read,
+    Viewer,
+    checked_label,
+    checked_list,
+    viewer_of,
+)
 from app.http.guard import READ
 from app.http.paging import Paged, PagedAnswer, Pager
 from app.http.problems import documented
 from app.http.routing import Serving, router_for
+from app.queries.lineage import Lineage, hop_limit
+from app.queries.view import View
 from app.serving.service import Service
 from indexes.graph import BACKWARD, FORWARD
 from indexes.kernels.scratch import UNLIMITED, Scratch
+from storage.names import MAX_ID_BYTES
 
 router = router_for(READ, "graph", 409, 422)
 _LONGEST_INLINE_BATCH = 2 * 16_384
 _EXAMPLE_PAIRS: Any = [["home", "handbook/holidays"], ["handbook/holidays", "finance/budget"]]
+_MOST_ASKED_LABELS = 1000
+
+
+def _checked_labels(value: object) -> tuple[str, ...]:
+    return tuple(sorted({checked_label(name) for name in checked_list(value, _MOST_ASKED_LABELS)}))
+
+
+# It may be left out but not be null, and an empty list matches no edge: neither widens an answer.
+LabelFilter = Annotated[
+    tuple[str, ...] | None,
+    PlainValidator(_checked_labels),
+    WithJsonSchema(
+        {
+            "type": "array",
+            "items": {"type": "string", "maxLength": MAX_ID_BYTES},
+            "maxItems": _MOST_ASKED_LABELS,
+        }
+    ),
+    Field(description="Use only the edges with one of these labels. The default label is empty."),
+]
+
+
+class _Confined(Protocol):
+    user: str | None
+    groups: tuple[str, ...]
+    labels: tuple[str, ...] | None
+
+
+def lineage_for(view: View, asked: _Confined, scratch: Scratch) -> Lineage:
+    labels = None if asked.labels is None else frozenset(asked.labels)
+    return Lineage(view, scratch, viewer_of(asked), labels)
 
 
 class PairQuery(Read):
@@ -26,6 +71,7 @@ class PairQuery(Read):
     target: Id = Field(examples=["handbook/holidays"])
     user: Viewer = None
     groups: Groups = ()
+    labels: LabelFilter = None
 
 
 class HopQuery(PairQuery):
@@ -38,6 +84,7 @@ class PairBatch(BodyRead):
     pairs: Pairs
     user: Viewer = None
     groups: Groups = ()
+    labels: LabelFilter = None
 
 
 class HopBatch(PairBatch):
@@ -51,6 +98,7 @@ class RelativesQuery(Paged):
     k: int | None = Field(None, ge=0, description="Only within this many edges.")
     user: Viewer = None
     groups: Groups = ()
+    labels: LabelFilter = None
 
 
 class Reachable(Answer):
@@ -81,7 +129,7 @@ async def reach(query: Annotated[PairQuery, Query()], service: Serving) -> Any:
 @router.get("/v1/khop", response_model=Reachable, responses=documented(404))
 async def k_hop(query: Annotated[HopQuery, Query()], service: Serving) -> Any:
     """Whether a path of at most `k` edges leads from `source` to `target`."""
-    return await _one(query, min(query.k, UNLIMITED), service)
+    return await _one(query, hop_limit(query.k), service)
 
 
 @router.post("/v1/reach", response_model=Results, responses=documented(413, 415))
@@ -93,7 +141,7 @@ async def reach_batch(body: PairBatch, service: Serving) -> Any:
 @router.post("/v1/khop", response_model=Results, responses=documented(413, 415))
 async def k_hop_batch(body: HopBatch, service: Serving) -> Any:
     """Many `[source, target]` pairs with one `k`, answered in order."""
-    return await _many(body, min(body.k, UNLIMITED), service)
+    return await _many(body, hop_limit(body.k), service)
 
 
 @router.get("/v1/path", response_model=ShortestPath, responses=documented(404))
@@ -101,8 +149,8 @@ async def shortest_path(query: Annotated[PairQuery, Query()], service: Serving) 
     """A shortest path and its number of edges, or nulls."""
     view = await service.view(query)
     run = service.quickly if query.user is None else service.slowly
-    nodes = await run(view, lambda s: view.path(query.source, query.target, viewer_of(query), s))
-    return {"path": nodes, "distance": len(nodes) - 1 if nodes else None, "revision": view.revision}
+    found = await run(view, lambda s: lineage_for(view, query, s).path(query.source, query.target))
+    return found | {"revision": view.revision}
 
 
 @router.get("/v1/descendants", response_model=Nodes, responses=documented(404))
@@ -121,7 +169,7 @@ async def _one(query: PairQuery, k: int, service: Service) -> dict[str, Any]:
     view = await service.view(query)
     run = service.quickly if query.user is None else service.slowly
     found = await run(
-        view, lambda s: view.reaches(query.source, query.target, k, viewer_of(query), s)
+        view, lambda s: lineage_for(view, query, s).reaches(query.source, query.target, k)
     )
     return {"reachable": found, "revision": view.revision}
 
@@ -130,7 +178,7 @@ async def _many(body: PairBatch, k: int, service: Service) -> bytes:
     view = await service.view(body)
 
     def answer(scratch: Scratch) -> bytes:
-        found, unknown = view.reach_each(body.pairs, k, viewer_of(body), scratch)
+        found, unknown = lineage_for(view, body, scratch).reach_each(body.pairs, k)
         results = found if unknown is None else np.where(unknown, np.array(None), found).tolist()
         fields = {"results": results, "revision": view.revision}
         return orjson.dumps(fields, option=orjson.OPT_SERIALIZE_NUMPY)
@@ -141,10 +189,10 @@ async def _many(body: PairBatch, k: int, service: Service) -> bytes:
 
 async def _relatives(route: str, side: int, query: RelativesQuery, service: Service) -> bytes:
     view = await service.view(query)
-    pager, k = Pager(view, route, query), UNLIMITED if query.k is None else min(query.k, UNLIMITED)
+    pager, k = Pager(view, route, query), hop_limit(query.k)
 
     def answer(scratch: Scratch) -> bytes:
-        page = view.related(side, query.node, k, viewer_of(query), pager.window, scratch)
+        page = lineage_for(view, query, scratch).related(side, query.node, k, pager.window)
         return pager.answer("nodes", page)
 
     return await (service.quickly if query.user is None else service.slowly)(view, answer)

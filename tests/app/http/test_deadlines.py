@@ -9,6 +9,7 @@ import pytest
 import uvicorn
 
 from app.http.application import create_application
+from app.queries.lineage import Lineage
 from app.queries.view import View
 from app.serving.board import clear_run_directory
 from app.settings import Settings
@@ -35,7 +36,7 @@ def data(tmp_path_factory):
 @pytest.fixture
 def batches(monkeypatch):
     """Makes a batch repeat its real search until that is stopped, and lists those running."""
-    running, real = [], View.reach_each
+    running, real = [], Lineage.reach_each
 
     def endless(*arguments):
         if threading.current_thread() is threading.main_thread():  # warming up
@@ -47,7 +48,7 @@ def batches(monkeypatch):
         finally:
             running.remove(threading.get_ident())
 
-    monkeypatch.setattr("app.queries.view.View.reach_each", endless)
+    monkeypatch.setattr(Lineage, "reach_each", endless)
     monkeypatch.setattr("app.serving.scheduler._TURN_SECONDS", (0.02, 0.05, float("inf")))
     return running
 

@@ -7,6 +7,7 @@ import threading
 import pytest
 
 from app.http.problems import ProblemError
+from app.queries.lineage import Lineage
 from app.queries.view import UnknownNodeError, View
 from tests.local_service import LocalService
 from tests.oracle import change
@@ -168,10 +169,10 @@ def test_overload_gets_503_while_quick_routes_answer(tmp_path, monkeypatch):
 
 
 def test_a_query_that_turns_out_long_moves_to_a_thread(api, monkeypatch):
-    threads, real = [], View.related
+    threads, real = [], Lineage.related
     monkeypatch.setattr("app.serving.service._INLINE_ALLOWANCE", 5)
     monkeypatch.setattr(
-        View, "related", lambda *a: threads.append(threading.get_ident()) or real(*a)
+        Lineage, "related", lambda *a: threads.append(threading.get_ident()) or real(*a)
     )
     assert api.get("/v1/descendants", node="handbook/onboarding/step-01")["total"] == 39
     assert threads[0] == threading.get_ident() != threads[1]

@@ -11,6 +11,7 @@ from app.loading.progress import Progress
 from app.queries.admission import TooManyLabelsError, admit
 from app.queries.catalog import PackedIds, Window
 from app.queries.editor import Editor
+from app.queries.lineage import Lineage
 from app.queries.view import Vouched
 from app.settings import IndexSettings
 from indexes.kernels.scratch import UNLIMITED, Scratch, TooMuchWorkError
@@ -102,7 +103,7 @@ def check(view, oracle, rng):
         far = oracle.distances(source)
         pairs = PackedIds.of([end for d in documents for end in (source, d)])
         for k in 4, UNLIMITED:
-            found = view.reach_each(pairs, k, None, scratch)[0]
+            found = Lineage(view, scratch).reach_each(pairs, k)[0]
             assert found.tolist() == [far.get(d, UNLIMITED + 1) <= k for d in documents]
     assert not scratch.seen.any()
 

@@ -8,6 +8,7 @@ import pytest
 
 from app.queries.catalog import PackedIds, Window
 from app.queries.editor import Editor
+from app.queries.lineage import Lineage
 from indexes.kernels.scratch import UNLIMITED, Scratch, TooMuchWorkError
 from indexes.live import live_graph
 from storage.journal.entries import Change, Entry
@@ -33,11 +34,11 @@ def check(view, oracle, rng):
         )
         for k in 5, UNLIMITED:
             expected = [d in far and far[d] <= k for d in documents]
-            assert view.reach_each(pairs, k, None, scratch)[0].tolist() == expected
+            assert Lineage(view, scratch).reach_each(pairs, k)[0].tolist() == expected
             # Short of allowance, an answer is refused or right, and the scratch is left clean.
             scratch.allowance[0] = rng.choice([0, 30, 3000])
             try:
-                assert view.reach_each(pairs, k, None, scratch)[0].tolist() == expected
+                assert Lineage(view, scratch).reach_each(pairs, k)[0].tolist() == expected
             except TooMuchWorkError:
                 assert scratch.allowance[0] < 0
             scratch.allowance[0] = UNLIMITED

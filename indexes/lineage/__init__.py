@@ -1,0 +1,1 @@
+"""Questions confined to some labels, and the subgraph between nodes."""

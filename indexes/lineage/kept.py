@@ -1,0 +1,119 @@
+"""A graph and a reach index of their own for each label filter that is much used.
+
+No search comes near an index, but there are too many filters to index them all. So a filter earns
+its index: once its searches have cost about as much as a build does, a thread builds one, while
+requests go on searching. Those used longest ago make way when the memory runs out.
+"""
+
+import threading
+from collections import Counter
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from indexes.bloom import build_bloom, build_search
+from indexes.condensation import condense
+from indexes.frame import Candidate, first_that_fits
+from indexes.hops.index import HopIndex
+from indexes.hops.search import NoIndex
+from indexes.kernels.budget import DEFAULT_MEMORY_BUDGET
+from indexes.kernels.packing import size_in_bytes
+from indexes.lineage.lens import Lens
+from indexes.live.hub import build_hub
+from indexes.live.live_graph import LiveGraph
+from indexes.reach.index import ReachIndex
+from indexes.reach.landmarks import build_landmark_bits
+
+# Each worker has its own, so together they get only a share of the budget for an index.
+_BUDGET_SHARE = 1 / 4
+# In edge visits, for each node and edge and for any graph.
+_BUILD_COST, _LEAST_PRICE = 4, 100_000
+# The graph, its condensation and the hub's trees.
+_BYTES_PER_NODE, _BYTES_PER_EDGE = 40, 16
+_MOST_COUNTED = 1024
+
+
+class _Kept(NamedTuple):
+    links: LiveGraph  # as stored
+    size: int
+
+
+class KeptGraphs:
+    """By the mask of stored labels. Shared by all revisions of one snapshot, and by all threads."""
+
+    def __init__(self, budget: int = DEFAULT_MEMORY_BUDGET) -> None:
+        self._room = int(_BUDGET_SHARE * budget)
+        self._lock = threading.Lock()
+        self._kept: dict[int, _Kept] = {}  # the one used longest ago is first
+        self._searched: Counter[int] = Counter()
+        self._builder: threading.Thread | None = None
+        self.editing = threading.Lock()  # A `LiveGraph` is edited by one thread at a time.
+
+    def get(self, wanted: int) -> LiveGraph | None:
+        with self._lock:
+            if (kept := self._kept.pop(wanted, None)) is None:
+                return None
+            self._kept[wanted] = kept
+            return kept.links
+
+    def searched(self, lens: Lens, work: int) -> None:
+        """Count a search that an index would have saved."""
+        price = _LEAST_PRICE + _BUILD_COST * (lens.graph.node_count + lens.graph.edge_count)
+        with self._lock:
+            if len(self._searched) >= _MOST_COUNTED:
+                self._searched = Counter(dict(self._searched.most_common(_MOST_COUNTED // 2)))
+            self._searched[lens.wanted] += work
+            if self._searched[lens.wanted] < price or self._builder or lens.wanted in self._kept:
+                return
+            del self._searched[lens.wanted]
+            builder = threading.Thread(target=self._build, args=(lens,), name="filter", daemon=True)
+            with suppress(RuntimeError):  # Without a thread, the searches just go on.
+                builder.start()
+                self._builder = builder
+
+    def wait(self) -> None:
+        """For the build that is under way, if any."""
+        if builder := self._builder:
+            builder.join()
+
+    def _build(self, lens: Lens) -> None:
+        try:
+            with suppress(MemoryError):
+                if kept := build_filtered(lens, self._room):
+                    self._keep(lens.wanted, kept)
+        finally:
+            with self._lock:
+                self._builder = None
+
+    def _keep(self, wanted: int, new: _Kept) -> None:
+        with self._lock:
+            while self._kept and sum(k.size for k in (*self._kept.values(), new)) > self._room:
+                del self._kept[next(iter(self._kept))]
+            self._kept[wanted] = new
+
+
+def build_filtered(lens: Lens, room: int) -> _Kept | None:
+    """Of the stored edges that match, if that fits. It takes linear time on any graph."""
+    stored = lens.graph
+    if _BYTES_PER_NODE * stored.node_count > room:
+        return None
+    if lens.masks.size:
+        matching = lens.masks[0] & lens.wanted != 0
+    else:
+        matching = np.full(stored.edge_count, bool(lens.wanted & 1))
+    size = _BYTES_PER_NODE * stored.node_count + _BYTES_PER_EDGE * int(matching.sum())
+    if size > room:
+        return None
+    graph = stored.keeping(matching)
+    condensed = condense(graph)
+    candidates: list[Candidate] = [
+        ("landmarks", lambda: build_landmark_bits(condensed, room - size)),
+        ("bfl", lambda: build_bloom(condensed, room - size)),
+    ]
+    method, tables = first_that_fits(candidates) or ("search", build_search(condensed))
+    reach = ReachIndex(tables, {"method": method, "nodes": graph.node_count})
+    hops = HopIndex(graph, reach, NoIndex(), {"method": "search"})
+    hub = build_hub(graph, condensed.component)
+    links = LiveGraph.unchanged(graph, reach, hops, hub, room)
+    return _Kept(links, size_in_bytes(graph) + size_in_bytes(tables) + size_in_bytes(hub))
