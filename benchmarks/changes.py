@@ -3,12 +3,12 @@
 import shutil
 import time
 from concurrent.futures import ThreadPoolExecutor
-
-import numpy as np
+from contextlib import ExitStack
+from itertools import takewhile, tee
 
 from benchmarks.bench import Bench, Row, Tables, progress, require
-from benchmarks.client import Client, get, median_milliseconds, post
-from benchmarks.corpus import PROFILES
+from benchmarks.client import Client, get, median_milliseconds, post, timings
+from benchmarks.corpus import SHAPES
 from benchmarks.reference import REFERENCE
 from benchmarks.served import ServedCorpus
 from benchmarks.servers import Server, eventually
@@ -16,7 +16,9 @@ from storage.facts import GROUP_PREFIX, VISIBILITIES, Pairs
 from storage.names import Names
 
 _WRITES_A_SECOND = 20
-_WRITING_SECONDS = 15
+_WRITING_SECONDS = 8
+_PENDING = 4000
+_SINGLE_WRITES = 300
 
 
 def mixed_changes(corpus: ServedCorpus, count: int) -> list[dict[str, str]]:
@@ -51,41 +53,40 @@ def mixed_changes(corpus: ServedCorpus, count: int) -> list[dict[str, str]]:
 
 
 def measure(bench: Bench) -> Tables:
-    profiles = [profile for profile in PROFILES if bench.only in profile]
-    return {"changes": [progress({"profile": p} | _profile(bench, p)) for p in profiles]}
+    rows = [_shape(bench, shape) for shape in SHAPES if bench.only in shape]
+    return {"changes": [row for row, _ in rows], "during writes": [row for _, row in rows]}
 
 
-def _profile(bench: Bench, profile: str) -> Row:
-    corpus, copy = ServedCorpus(bench, profile), bench.work / "changed"
-    with (
-        corpus.serve() as clean_server,
-        corpus.serve_copy(copy) as server,
-        Server(bench.work / "bare", command=REFERENCE) as reference,
-        Client(clean_server.port) as clean,
-        Client(server.port) as changed,
-        Client(reference.port) as bare,
-    ):
-        changes = [[change] for change in mixed_changes(corpus, 1000)]
+def _shape(bench: Bench, shape: str) -> tuple[Row, Row]:
+    corpus, copy = ServedCorpus(bench, shape), bench.work / "changed"
+    with ExitStack() as stack:
+        clean = stack.enter_context(Client(stack.enter_context(corpus.serve()).port))
+        corpus.settle(clean)
+        server = stack.enter_context(corpus.serve_copy(copy))
+        reference = stack.enter_context(Server(bench.work / "bare", command=REFERENCE))
+        changed, bare = (stack.enter_context(Client(each.port)) for each in (server, reference))
+        changes = mixed_changes(corpus, _PENDING)
+        changed.send(post("/v1/changes", changes=changes[_SINGLE_WRITES:]))
+        singles = [[change] for change in changes[:_SINGLE_WRITES]]
         write, commit = median_milliseconds(
-            (changed, [post("/v1/changes", changes=change) for change in changes]),
-            (bare, [post("/commit", changes=change) for change in changes]),
+            (changed, [post("/v1/changes", changes=change) for change in singles]),
+            (bare, [post("/commit", changes=change) for change in singles]),
         )
-        row: Row = {"write ms": write, "÷ bare commit": write / commit}
-        reads = {"reach": corpus.reach_requests(3000), "visible": corpus.visible_requests(300)}
+        reads = {"batch": corpus.batch_requests(100, 1000)} | corpus.permission_requests()
+        pending: Row = {"shape": shape}
         for name, requests in reads.items():
-            after, before = median_milliseconds((changed, requests), (clean, requests))
-            row |= {f"{name} ms": after, f"{name} ÷ clean": after / before}
-        row |= _during_writes(corpus, server, changed)
-        _compare_with_a_rebuild(changed, corpus.reach_requests(3000) + reads["visible"])
+            (after, slowest), (before, _) = timings((changed, requests), (clean, requests))
+            pending |= {f"{name} ms": after, f"{name} p99": slowest, f"{name} ÷ clean": after / before}
+        writing: Row = {"shape": shape, "write ms": write, "÷ bare commit": write / commit}
+        writing |= _during_writes(corpus, server, changed, clean)
+        _compare_with_a_rebuild(changed, [r for requests in reads.values() for r in requests[:30]])
     shutil.rmtree(copy)
-    return row
+    return progress(pending), progress(writing)
 
 
-def _during_writes(corpus: ServedCorpus, server: Server, reader: Client) -> Row:
+def _during_writes(corpus: ServedCorpus, server: Server, reader: Client, clean: Client) -> Row:
     changes = mixed_changes(corpus, _WRITES_A_SECOND * _WRITING_SECONDS)
-    requests = list(
-        zip(corpus.reach_requests(20_000), corpus.visible_requests(20_000), strict=True)
-    )
+    requests = corpus.visible_requests(10_000)
 
     def write() -> None:
         with Client(server.port) as writer:
@@ -96,10 +97,10 @@ def _during_writes(corpus: ServedCorpus, server: Server, reader: Client) -> Row:
 
     with ThreadPoolExecutor(1) as pool:
         writing = pool.submit(write)
-        times = [[*map(reader.milliseconds, pair)] for pair in requests if not writing.done()]
+        first, second = tee(takewhile(lambda _: not writing.done(), requests))
+        (median, slowest), (before, _) = timings((reader, first), (clean, second))
         writing.result()
-    reach, visible = np.percentile(times, 99, axis=0).tolist()
-    return {"p99 reach ms": reach, "p99 visible ms": visible}
+    return {"visible ms": median, "visible p99": slowest, "visible ÷ clean": median / before}
 
 
 def _compare_with_a_rebuild(client: Client, requests: list[bytes]) -> None:

@@ -62,11 +62,18 @@ class Client:
         self._socket.close()
 
 
-def median_milliseconds(*sides: tuple[Client, Iterable[bytes]]) -> list[float]:
-    """The sides take turns, so that a noisy machine slows them alike."""
+def timings(*sides: tuple[Client, Iterable[bytes]]) -> list[tuple[float, float]]:
+    """Each side's median and 99th percentile, in milliseconds.
+
+    The sides take turns, so that a noisy machine slows them alike.
+    """
     clients, requests = zip(*sides, strict=True)
     times = [list(map(Client.milliseconds, clients, turn)) for turn in zip(*requests, strict=True)]
-    return np.median(times, axis=0).tolist()
+    return list(map(tuple, np.percentile(times, (50, 99), axis=0).T.tolist()))
+
+
+def median_milliseconds(*sides: tuple[Client, Iterable[bytes]]) -> list[float]:
+    return [median for median, _ in timings(*sides)]
 
 
 def requests_a_second(port: int, requests: list[bytes], work: Path) -> float:

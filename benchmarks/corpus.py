@@ -1,10 +1,13 @@
-"""A synthetic company wiki, for when no corpus is supplied.
+"""Synthetic documents with their permissions, for when no corpus is supplied.
 
-Teams own spaces of very unequal size, each a tree of pages with back links under a private home
-page. The profiles differ in how many home pages are public and how many pages link elsewhere.
+In a wiki, teams own spaces of very unequal size, each a tree of pages with back links under a
+private home page. Its profiles differ in how many home pages are public and how many pages link
+elsewhere. The other shapes have no giant component, and grants carry the weight: `drive` is folder
+trees, in `flat` each document lists its readers, and in `cited` documents link only to older ones.
 """
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,16 +15,22 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from benchmarks.bench import Bench
+from benchmarks.shapes import chain, cited, folders
 from indexes.kernels.arrays import Numbers
 
 PROFILES = {"open": (0.05, 0.17), "closed": (0.0, 0.17), "siloed": (0.01, 0.002)}
 DOCUMENTS = 2_400_000
+SHAPES = (*PROFILES, "drive", "flat", "cited")
+_GRANTED_DOCUMENTS = 2_000_000
 
 
 def corpus_folder(bench: Bench, profile: str) -> Path:
     folder = bench.corpora / profile
     if not (folder / "members.csv").exists():
-        write_corpus(folder, bench.sized(DOCUMENTS), *PROFILES[profile])
+        if profile in PROFILES:
+            write_corpus(folder, bench.sized(DOCUMENTS), *PROFILES[profile])
+        else:
+            _write_granted(folder, bench.sized(_GRANTED_DOCUMENTS), profile)
     return folder
 
 
@@ -75,6 +84,42 @@ def write_corpus(folder: Path, count: int, public_homes: float, outward_links: f
             "member": pa.concat_arrays([_named("user:u", joiners), _named("group:g", subgroups)]),
         },
     }
+    _write(folder, tables)
+
+
+def _write_granted(folder: Path, count: int, shape: str) -> None:
+    rng = np.random.default_rng(0)
+    edges = {"drive": folders, "cited": cited}[shape](count) if shape != "flat" else chain(2)
+    has_parent = np.bincount(edges.targets, minlength=count) > 0
+    private = rng.random(count) < {"drive": 0.02, "flat": 1, "cited": 0.05}[shape]
+    if shape == "drive":
+        private |= ~has_parent
+    shared = private | (rng.random(count) < 0.05 * (shape == "drive"))
+    granted = np.repeat(np.flatnonzero(shared), {"drive": 2, "flat": 3, "cited": 1}[shape])
+
+    # A few groups hold most of the grants and most of the members, and all nest under the first.
+    users, groups = count // 100 + 40, count // 1000 + 200
+    holders = pc.if_else(
+        rng.random(len(granted)) < 0.6,
+        _named("group:g", (groups * rng.random(len(granted)) ** 3).astype(np.int64)),
+        _named("user:u", rng.integers(0, users, len(granted))),
+    )
+    joiners, subgroups = np.repeat(np.arange(users), rng.integers(3, 40, users)), np.arange(1, groups)
+    joined = groups * rng.random(len(joiners)) ** 2, subgroups // 3 * rng.random(groups - 1)
+    ids = _named("item-", np.arange(count))
+    tables = {
+        "edges": {"source": ids.take(edges.sources), "target": ids.take(edges.targets)},
+        "documents": {"document": ids, "visibility": np.where(private, "private", "protected")},
+        "grants": {"document": ids.take(granted), "principal": holders},
+        "members": {
+            "group": _named("g", np.concatenate(joined).astype(np.int64)),
+            "member": pa.concat_arrays([_named("user:u", joiners), _named("group:g", subgroups)]),
+        },
+    }
+    _write(folder, tables)
+
+
+def _write(folder: Path, tables: dict[str, dict[str, Any]]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name, columns in tables.items():
         pyarrow.csv.write_csv(pa.table(columns), folder / f"{name}.csv")

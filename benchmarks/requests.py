@@ -17,9 +17,7 @@ def measure(bench: Bench) -> Tables:
     throughput, latency = [], []
     for profile in (profile for profile in PROFILES if bench.only in profile):
         corpus = ServedCorpus(bench, profile)
-        reaches, users = corpus.reach_requests(20_000), corpus.users(20_000)
-        asked = zip(users, corpus.documents(len(users)), strict=True)
-        checks = [get("/v1/check", user=user, document=document) for user, document in asked]
+        reaches, checks = corpus.reach_requests(20_000), corpus.check_requests(20_000)
         with corpus.serve() as server, Server(bench.work / "bare", command=REFERENCE) as reference:
             loads = (reference.port, [get("/empty")]), (server.port, reaches), (server.port, checks)
             rates = [[requests_a_second(*load, bench.work) for load in loads] for _ in range(5)]
@@ -36,10 +34,7 @@ def measure(bench: Bench) -> Tables:
 def _permissions(
     corpus: ServedCorpus, ours: Client, reaches: list[bytes], checks: list[bytes]
 ) -> Row:
-    filters = [
-        post("/v1/visible/filter", user=user, documents=corpus.documents(1000))
-        for user in corpus.users(len(reaches) // 10)
-    ]
+    filters = corpus.filter_requests(len(reaches) // 10)
     rounds = []
     # In runs of ten, since the cache that a filter sweeps would slow the next small request.
     for start in range(0, len(filters), 10):

@@ -1,6 +1,7 @@
 """A corpus that is built once and served, with the IDs and plain answers that suites need."""
 
 import shutil
+import sys
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -9,9 +10,9 @@ import numpy as np
 
 from benchmarks.baselines import search_from
 from benchmarks.bench import Bench, require
-from benchmarks.client import WITH_TOKEN, get
+from benchmarks.client import WITH_TOKEN, Client, get, post
 from benchmarks.corpus import corpus_folder
-from benchmarks.servers import Server, file_flags, run
+from benchmarks.servers import Server, eventually, file_flags, run
 from indexes import Graph
 from indexes.kernels.arrays import Flags, Ints
 from storage.facts import PROTECTED, PUBLIC, USER_PREFIX
@@ -19,8 +20,9 @@ from storage.snapshots.data_directory import DataDirectory
 
 
 class ServedCorpus:
-    def __init__(self, bench: Bench, profile: str) -> None:
-        self.files, self.built = corpus_folder(bench, profile), bench.work / f"built-{profile}"
+    def __init__(self, bench: Bench, profile: str, files: Path | None = None) -> None:
+        self.files = files or corpus_folder(bench, profile)
+        self.built = bench.work / f"built-{profile}"
         result = run("build", *file_flags(self.files), "--data-dir", self.built)
         manifest = DataDirectory(self.built).manifest()
         require(manifest and not result.returncode, f"the corpus builds: {result.stderr}")
@@ -32,10 +34,26 @@ class ServedCorpus:
     def serve(self, *flags: object) -> Server:
         return Server(self.built, *flags, **WITH_TOKEN)
 
+    def serve_with(self, checkout: Path) -> Server:
+        """The same files, built and served by another release."""
+        folder, command = self.built.with_name(f"earlier-{self.built.name}"), (sys.executable, "-P", "-m", "app")
+        code = {"PYTHONPATH": str(checkout.absolute())}
+        return Server(folder, *file_flags(self.files), command=command, **code, **WITH_TOKEN)
+
     def serve_copy(self, folder: Path, *flags: object) -> Server:
         """For suites that write."""
         shutil.rmtree(folder, ignore_errors=True)
         return Server(shutil.copytree(self.built, folder), *flags, **WITH_TOKEN)
+
+    def settle(self, client: Client) -> None:
+        """Wait for background work, so that it takes no core from what is timed."""
+
+        def is_idle() -> bool:
+            stats = client.json(get("/v1/stats"))
+            improvable = any(stats["indexes"][name].get("improvable") for name in ("reach", "khop"))
+            return not improvable and not stats["rebuild"]["running"]
+
+        eventually(is_idle, 1800, 0.5)
 
     def documents(self, count: int) -> list[str]:
         names = self.facts.documents
@@ -56,6 +74,28 @@ class ServedCorpus:
 
     def visible_requests(self, count: int) -> list[bytes]:
         return [get("/v1/visible", user=user, limit=100) for user in self.users(count)]
+
+    def check_requests(self, count: int) -> list[bytes]:
+        asked = zip(self.users(count), self.documents(count), strict=True)
+        return [get("/v1/check", user=user, document=document) for user, document in asked]
+
+    def filter_requests(self, count: int) -> list[bytes]:
+        return [
+            post("/v1/visible/filter", user=user, documents=self.documents(1000))
+            for user in self.users(count)
+        ]
+
+    def batch_requests(self, count: int, size: int) -> list[bytes]:
+        batches = (np.reshape(self.documents(2 * size), (-1, 2)) for _ in range(count))
+        return [post("/v1/reach", pairs=pairs.tolist()) for pairs in batches]
+
+    def permission_requests(self) -> dict[str, list[bytes]]:
+        """No user comes twice for one kind."""
+        return {
+            "check": self.check_requests(1000),
+            "filter": self.filter_requests(100),
+            "visible": self.visible_requests(200),
+        }
 
     def roots(self, user: str) -> Ints:
         facts = self.facts
