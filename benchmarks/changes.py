@@ -76,7 +76,11 @@ def _shape(bench: Bench, shape: str) -> tuple[Row, Row]:
         pending: Row = {"shape": shape}
         for name, requests in reads.items():
             (after, slowest), (before, _) = timings((changed, requests), (clean, requests))
-            pending |= {f"{name} ms": after, f"{name} p99": slowest, f"{name} ÷ clean": after / before}
+            pending |= {
+                f"{name} ms": after,
+                f"{name} p99": slowest,
+                f"{name} ÷ clean": after / before,
+            }
         writing: Row = {"shape": shape, "write ms": write, "÷ bare commit": write / commit}
         writing |= _during_writes(corpus, server, changed, clean)
         _compare_with_a_rebuild(changed, [r for requests in reads.values() for r in requests[:30]])

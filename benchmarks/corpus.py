@@ -104,7 +104,10 @@ def _write_granted(folder: Path, count: int, shape: str) -> None:
         _named("group:g", (groups * rng.random(len(granted)) ** 3).astype(np.int64)),
         _named("user:u", rng.integers(0, users, len(granted))),
     )
-    joiners, subgroups = np.repeat(np.arange(users), rng.integers(3, 40, users)), np.arange(1, groups)
+    joiners, subgroups = (
+        np.repeat(np.arange(users), rng.integers(3, 40, users)),
+        np.arange(1, groups),
+    )
     joined = groups * rng.random(len(joiners)) ** 2, subgroups // 3 * rng.random(groups - 1)
     ids = _named("item-", np.arange(count))
     tables = {

@@ -36,7 +36,11 @@ def measure(bench: Bench) -> Tables:
             row: Row = {"shape": shape}
             for name, requests in plain.permission_requests().items():
                 (after, slowest), (before, _) = timings((barred, requests), (without, requests))
-                row |= {f"{name} ms": after, f"{name} p99": slowest, f"{name} ÷ no bars": after / before}
+                row |= {
+                    f"{name} ms": after,
+                    f"{name} p99": slowest,
+                    f"{name} ÷ no bars": after / before,
+                }
             tables["bars"].append(progress(row))
             tables["bitmap"].append(progress({"shape": shape} | _bitmap(ruled, barred)))
     return tables
@@ -50,7 +54,9 @@ def _with_rules(facts: Facts, rng: np.random.Generator) -> Facts:
         documents = rng.integers(0, count, int(count * _BARRED_SHARE / 2)).repeat(per_document)
         return Pairs.of(documents, rng.choice(facts.grants.second, len(documents)))
 
-    return replace(facts, denies=rules(1), restrictions=rules(2), search_keys=rng.permutation(count))
+    return replace(
+        facts, denies=rules(1), restrictions=rules(2), search_keys=rng.permutation(count)
+    )
 
 
 def _bitmap(corpus: ServedCorpus, client: Client) -> Row:
@@ -72,4 +78,9 @@ def _bitmap(corpus: ServedCorpus, client: Client) -> Row:
         pagings.append(taken)
         sizes.append(total)
     bitmap, paging = float(np.median(bitmaps)), float(np.median(pagings))
-    return {"median total": int(np.median(sizes)), "bitmap ms": bitmap, "paging ms": paging, "×": paging / bitmap}
+    return {
+        "median total": int(np.median(sizes)),
+        "bitmap ms": bitmap,
+        "paging ms": paging,
+        "×": paging / bitmap,
+    }

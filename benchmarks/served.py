@@ -36,7 +36,10 @@ class ServedCorpus:
 
     def serve_with(self, checkout: Path) -> Server:
         """The same files, built and served by another release."""
-        folder, command = self.built.with_name(f"earlier-{self.built.name}"), (sys.executable, "-P", "-m", "app")
+        folder, command = (
+            self.built.with_name(f"earlier-{self.built.name}"),
+            (sys.executable, "-P", "-m", "app"),
+        )
         code = {"PYTHONPATH": str(checkout.absolute())}
         return Server(folder, *file_flags(self.files), command=command, **code, **WITH_TOKEN)
 
