@@ -7,11 +7,13 @@ from contextlib import ExitStack
 from itertools import takewhile, tee
 
 from benchmarks.bench import Bench, Row, Tables, progress, require
-from benchmarks.client import Client, get, median_milliseconds, post, timings
+from benchmarks.client import Client, get, median_milliseconds, post, ratios, timings
 from benchmarks.corpus import SHAPES
 from benchmarks.reference import REFERENCE
 from benchmarks.served import ServedCorpus
 from benchmarks.servers import Server, eventually
+from indexes.condensation import find_components
+from indexes.live.levels import stored_levels
 from storage.facts import GROUP_PREFIX, VISIBILITIES, Pairs
 from storage.names import Names
 
@@ -54,7 +56,26 @@ def mixed_changes(corpus: ServedCorpus, count: int) -> list[dict[str, str]]:
 
 def measure(bench: Bench) -> Tables:
     rows = [_shape(bench, shape) for shape in SHAPES if bench.only in shape]
-    return {"changes": [row for row, _ in rows], "during writes": [row for _, row in rows]}
+    pending = [row for row, _ in rows]
+    if bench.only in "cited":
+        pending.append(progress({"shape": "cited, in order"} | _in_order(bench)))
+    return {"changes": pending, "during writes": [row for _, row in rows]}
+
+
+def _in_order(bench: Bench) -> Row:
+    """Random links close cycles, which make reach easy. Here every new link keeps to the order."""
+    corpus, copy = ServedCorpus(bench, "cited"), bench.work / "changed"
+    levels = stored_levels(corpus.links, find_components(corpus.links)[0])
+    changes = mixed_changes(corpus, _PENDING)
+    for change in changes:
+        if change["op"] == "add_edge":
+            ends = change["source"], change["target"]
+            change["target"], change["source"] = sorted(ends, key=lambda end: levels[corpus.facts.documents.number(end)])
+    with corpus.serve() as clean_server, corpus.serve_copy(copy) as server, Client(clean_server.port) as clean, Client(server.port) as changed:
+        changed.send(post("/v1/changes", changes=changes))
+        row = ratios({"batch": corpus.batch_requests(60, 1000)}, changed, clean, "clean")
+    shutil.rmtree(copy)
+    return row
 
 
 def _shape(bench: Bench, shape: str) -> tuple[Row, Row]:
@@ -73,14 +94,7 @@ def _shape(bench: Bench, shape: str) -> tuple[Row, Row]:
             (bare, [post("/commit", changes=change) for change in singles]),
         )
         reads = {"batch": corpus.batch_requests(100, 1000)} | corpus.permission_requests()
-        pending: Row = {"shape": shape}
-        for name, requests in reads.items():
-            (after, slowest), (before, _) = timings((changed, requests), (clean, requests))
-            pending |= {
-                f"{name} ms": after,
-                f"{name} p99": slowest,
-                f"{name} ÷ clean": after / before,
-            }
+        pending = {"shape": shape} | ratios(reads, changed, clean, "clean")
         writing: Row = {"shape": shape, "write ms": write, "÷ bare commit": write / commit}
         writing |= _during_writes(corpus, server, changed, clean)
         _compare_with_a_rebuild(changed, [r for requests in reads.values() for r in requests[:30]])

@@ -12,7 +12,7 @@ from urllib.parse import urlencode
 import numpy as np
 import orjson
 
-from benchmarks.bench import require
+from benchmarks.bench import Row, require
 
 TOKEN = "benchmark"
 WITH_TOKEN: dict[str, Any] = {"REACHD_WRITE_TOKENS": TOKEN}
@@ -70,6 +70,14 @@ def timings(*sides: tuple[Client, Iterable[bytes]]) -> list[tuple[float, float]]
     clients, requests = zip(*sides, strict=True)
     times = [list(map(Client.milliseconds, clients, turn)) for turn in zip(*requests, strict=True)]
     return list(map(tuple, np.percentile(times, (50, 99), axis=0).T.tolist()))
+
+
+def ratios(reads: dict[str, list[bytes]], timed: Client, other: Client, other_name: str) -> Row:
+    row: Row = {}
+    for name, requests in reads.items():
+        (median, slowest), (theirs, _) = timings((timed, requests), (other, requests))
+        row |= {f"{name} ms": median, f"{name} p99": slowest, f"{name} ÷ {other_name}": median / theirs}
+    return row
 
 
 def median_milliseconds(*sides: tuple[Client, Iterable[bytes]]) -> list[float]:

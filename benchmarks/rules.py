@@ -8,7 +8,7 @@ import orjson
 from pyroaring import BitMap
 
 from benchmarks.bench import Bench, Row, Tables, progress, require
-from benchmarks.client import Client, get, timings
+from benchmarks.client import Client, get, ratios
 from benchmarks.corpus import SHAPES
 from benchmarks.served import ServedCorpus
 from storage.exporting import export_facts
@@ -33,14 +33,7 @@ def measure(bench: Bench) -> Tables:
         ):
             plain.settle(without)
             ruled.settle(barred)
-            row: Row = {"shape": shape}
-            for name, requests in plain.permission_requests().items():
-                (after, slowest), (before, _) = timings((barred, requests), (without, requests))
-                row |= {
-                    f"{name} ms": after,
-                    f"{name} p99": slowest,
-                    f"{name} ÷ no bars": after / before,
-                }
+            row = {"shape": shape} | ratios(plain.permission_requests(), barred, without, "no bars")
             tables["bars"].append(progress(row))
             tables["bitmap"].append(progress({"shape": shape} | _bitmap(ruled, barred)))
     return tables

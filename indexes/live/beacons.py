@@ -6,163 +6,28 @@ not the target, or if the target reaches it and the source does not. ("DBL: Effi
 Queries on Dynamic Graphs" keeps such landmark bits under insertions.)
 
 Each beacon holds a search tree on both sides. A removed edge matters only if it is in a tree, and
-then only to the subtree below it. Beacons are lit on demand, once searches have cost about as much
-as lighting one does, and where the latest long search went.
+then only to the subtree below it.
 """
 
-import threading
 from typing import NamedTuple
 
-import numpy as np
-
 from indexes.graph import BACKWARD, FORWARD, Graph
-from indexes.kernels.arrays import (
-    LOW_HALF,
-    Bits,
-    Bytes,
-    Ints,
-    Longs,
-    frozen,
-    has_bit,
-    set_bit,
-    wide,
-)
+from indexes.kernels.arrays import LOW_HALF, Bits, Bytes, Ints, Longs, has_bit, set_bit, wide
 from indexes.kernels.bit_sets import clear_bit
 from indexes.kernels.compiling import lean_kernel, step
-from indexes.kernels.scratch import NO, UNDECIDED, YES, Scratch, charge
-from indexes.live.hub import Hub
+from indexes.kernels.scratch import NO, UNDECIDED, YES
 from indexes.live.patch import Patch, list_neighbours
 
-_MOST_BEACONS = 8
-# Each worker has its own, so they get only a share of the budget for an index.
-_BUDGET_SHARE = 1 / 16
-_BYTES_PER_NODE = 9
-_GROWTH = 4096  # room for new nodes comes in steps of this many
 
-
-class _State(NamedTuple):
-    patch: Patch
-    reached: Bits  # [beacon, side, word]; never changed once it is here
-
-
-class Beacons:
-    """Shared by all revisions of one graph, and by all threads."""
-
-    def __init__(self, graph: Graph, hub: Hub, patch: Patch, budget: int) -> None:
-        self._graph, self._hub, self._unchanged = graph, hub, patch
-        affordable = _BUDGET_SHARE * budget // (_BYTES_PER_NODE * (graph.node_count + 1))
-        self._most = min(_MOST_BEACONS, int(affordable))
-        self._lock = threading.Lock()
-        self._trees: list[Ints] = []  # [side, node]: its parent, where it is reached
-        self._state = _State(patch, frozen(np.zeros((0, 2, 0), np.int64)))
-        self.searched = 0  # edge visits that searches have made since one was last lit
-
-    @property
-    def price(self) -> int | None:
-        """The searching after which another is lit, if there may be another."""
-        if len(self._trees) >= self._most:
-            return None
-        if not self._trees and self._hub.nearer.size:
-            return self._graph.node_count // 64  # The hub's stored trees need only be copied.
-        return (self._graph.node_count + self._graph.edge_count) // 8
-
-    def would_help(self, after_long_searches: bool) -> bool:
-        """Short searches go nowhere that many pairs share, so they pay only for the hub."""
-        return after_long_searches or (not self._trees and self._hub.nearer.size > 0)
-
-    def judge(
-        self,
-        patch: Patch,
-        sources: Ints,
-        targets: Ints,
-        may_say_yes: bool,
-        answers: Bytes,
-        scratch: Scratch,
-    ) -> None:
-        state = self._state
-        if not len(state.reached):
-            return
-        if state.patch is not patch:
-            charge(scratch, self._graph.node_count // 64)
-            with self._lock:
-                state = self._move_to(patch)
-        _judge(state.reached, sources, targets, may_say_yes, answers)
-
-    def light(self, patch: Patch, node: int, scratch: Scratch) -> None:
-        """The first one is the hub, if the graph has one."""
-        charge(scratch, self._graph.node_count + self._graph.edge_count)
-        with self._lock:
-            if (price := self.price) is None or self.searched < price:
-                return  # Another thread has just lit one.
-            older = self._move_to(patch).reached
-            tree = np.empty((2, 64 * older.shape[2]), np.int32)
-            reached, queues = np.zeros(older.shape[1:], np.int64), np.empty_like(tree)
-            if not self._trees and self._hub.nearer.size:
-                tree[:, : self._graph.node_count] = self._hub.nearer
-                reached[:, : self._hub.reached.shape[1]] = self._hub.reached
-                _mend(self._graph, patch, _changes(self._unchanged, patch), tree, reached, queues)
-            elif node < tree.shape[1]:
-                _grow_from(self._graph, patch, node, tree, reached, queues)
-            self._trees.append(tree)
-            self._state = _State(patch, frozen(np.concatenate((older, reached[np.newaxis]))))
-            self.searched = 0
-
-    def _move_to(self, patch: Patch) -> _State:
-        """To a later revision or an earlier one. The caller holds the lock."""
-        old, trees = self._state, self._trees
-        if old.patch is patch and trees:
-            return old
-        # Should this fail halfway, the beacons are out rather than wrong.
-        self._trees, self._state = [], _State(patch, old.reached[:0])
-        newest = int(patch.added[:, -1].max() >> 32) if patch.added.size else 0
-        size = (max(self._graph.node_count, newest) // _GROWTH + 1) * _GROWTH
-        size = max(size, 64 * old.reached.shape[2])
-        reached = np.zeros((len(trees), 2, size // 64), np.int64)
-        reached[:, :, : old.reached.shape[2]] = old.reached
-        changes, queues = _changes(old.patch, patch), np.empty((2, size), np.int32)
-        for index, tree in enumerate(trees):
-            if tree.shape[1] < size:
-                trees[index] = np.pad(tree, ((0, 0), (0, size - tree.shape[1])))
-            _mend(self._graph, patch, changes, trees[index], reached[index], queues)
-        self._trees, self._state = trees, _State(patch, frozen(reached))
-        return self._state
-
-
-def run_idle() -> None:
-    """Load the kernels, on a graph of one node."""
-    graph, nothing = (
-        Graph(frozen(np.zeros((2, 2), np.int32)), frozen(np.zeros((2, 0), np.int32))),
-        frozen(np.zeros(0, np.int32)),
-    )
-    patch, tree, reached = (
-        Patch.empty(graph),
-        np.zeros((2, 1), np.int32),
-        np.zeros((2, 1), np.int64),
-    )
-    _grow_from(graph, patch, 0, tree, reached, tree.copy())
-    _mend(graph, patch, _changes(patch, patch), tree, reached, tree.copy())
-    _judge(frozen(reached[np.newaxis]), nothing, nothing, True, np.zeros(0, np.uint8))
-
-
-class _Changes(NamedTuple):
+class Changes(NamedTuple):
     """Edges, as source << 32 | target."""
 
     gone: Longs
     new: Longs
 
 
-def _changes(old: Patch, new: Patch) -> _Changes:
-    def lost(before: Longs, after: Longs) -> Longs:
-        return np.setdiff1d(before[FORWARD], after[FORWARD], assume_unique=True)
-
-    return _Changes(
-        np.concatenate((lost(new.removed, old.removed), lost(old.added, new.added))),
-        np.concatenate((lost(old.removed, new.removed), lost(new.added, old.added))),
-    )
-
-
 @lean_kernel
-def _judge(reached: Bits, sources: Ints, targets: Ints, may_say_yes: bool, answers: Bytes) -> None:
+def judge(reached: Bits, sources: Ints, targets: Ints, may_say_yes: bool, answers: Bytes) -> None:
     for beacon in range(len(reached)):
         below, above = reached[beacon, FORWARD], reached[beacon, BACKWARD]
         for pair in range(len(sources)):
@@ -200,7 +65,7 @@ def _spread(
 
 
 @lean_kernel
-def _grow_from(
+def grow_from(
     graph: Graph, patch: Patch, node: int, tree: Ints, reached: Bits, queues: Ints
 ) -> None:
     for side in range(2):
@@ -238,8 +103,8 @@ def _detach(
 
 
 @lean_kernel
-def _mend(
-    graph: Graph, patch: Patch, changes: _Changes, trees: Ints, all_reached: Bits, queues: Ints
+def mend(
+    graph: Graph, patch: Patch, changes: Changes, trees: Ints, all_reached: Bits, queues: Ints
 ) -> None:
     queue, others = queues[0], queues[1]
     for side in range(2):

@@ -1,8 +1,8 @@
 """An indexed graph together with the changes since. Every answer is exact.
 
 A pair goes only as far down this list as it must: the index, if no change can have affected it; the
-beacons; the hub's stored paths; a short search; the index again, to see whether the added edges
-could bridge the pair at all; a full search.
+beacons; the hub's stored paths; a search between its ends' levels; the index again, to see whether
+the added edges could bridge the pair at all; a search to the end.
 """
 
 from collections.abc import Iterator
@@ -15,8 +15,8 @@ from indexes.graph import BACKWARD, FORWARD, Graph
 from indexes.hops.index import HopIndex
 from indexes.kernels.arrays import LOW_HALF, Bits, Bytes, Flags, Ints, Longs, Numbers, frozen
 from indexes.kernels.scratch import NO, UNDECIDED, UNLIMITED, Scratch, TooMuchWorkError, charge
-from indexes.live.beacons import Beacons
 from indexes.live.doubt import doubts_both, no_doubts, retract_doubtful, spread_doubt
+from indexes.live.guides import Guidance, Guides
 from indexes.live.hub import Hub
 from indexes.live.patch import Patch, PatchedGraph, edit_patch
 from indexes.live.search import settle_pairs, shortest_path, walk
@@ -24,6 +24,7 @@ from indexes.live.sight import EVERYTHING, Sight, sees_each
 from indexes.reach.index import ReachIndex
 
 _SHORT_SEARCH = 1000
+_LONGER = 100
 _MOST_BRIDGES = 16
 _FEW_PAIRS = 16
 
@@ -49,16 +50,15 @@ class LiveGraph:
     hub: Hub
     patch: Patch
     doubts: Bits
-    beacons: Beacons
+    guides: Guides
 
     @classmethod
     def unchanged(
         cls, graph: Graph, reach: ReachIndex, hops: HopIndex | None, hub: Hub, budget: int
     ) -> "LiveGraph":
         patch = Patch.empty(graph)
-        return cls(
-            graph, reach, hops, hub, patch, no_doubts(graph), Beacons(graph, hub, patch, budget)
-        )
+        guides = Guides(graph, reach.component, hub, patch, budget)
+        return cls(graph, reach, hops, hub, patch, no_doubts(graph), guides)
 
     def edited(self, keys: Longs, present: Flags) -> "LiveGraph":
         """With each of some distinct edges present or absent. One thread edits at a time."""
@@ -118,8 +118,9 @@ class LiveGraph:
         asked = sees_each(sight, sources) & sees_each(sight, targets)
         anywhere = self.trusted_answers(sources[asked], targets[asked], k, scratch)
         answers[asked] = np.where(anywhere == NO, NO, UNDECIDED)
-        self.beacons.judge(self.patch, sources, targets, False, answers, scratch)
-        if self._search(sources, targets, k, UNLIMITED, answers, sight, scratch)[0]:
+        guidance = self.guides.at(self.patch, scratch)
+        guidance.judge(sources, targets, False, answers)
+        if self._search(sources, targets, k, UNLIMITED, answers, sight, guidance, scratch)[0]:
             raise TooMuchWorkError
         return answers.view(np.bool_)
 
@@ -171,52 +172,55 @@ class LiveGraph:
         patience: int,
         answers: Bytes,
         sight: Sight,
+        guidance: Guidance,
         scratch: Scratch,
     ) -> tuple[int, int]:
-        return settle_pairs(
-            self.graph, self.patch, self.hub, sight, sources, targets, k, patience, answers, scratch
-        )
+        graph = self.graph, self.patch, self.hub, sight, guidance.levels
+        return settle_pairs(*graph, sources, targets, k, patience, answers, scratch)
 
     def _settle_doubts(
         self, sources: Ints, targets: Ints, k: int, answers: Bytes, scratch: Scratch
     ) -> None:
         if UNDECIDED not in answers:
             return
-        # For a few pairs, a short search costs less than bringing the beacons up to date.
-        if len(sources) > _FEW_PAIRS:
-            self.beacons.judge(self.patch, sources, targets, k == UNLIMITED, answers, scratch)
-        if not self._search_and_light(sources, targets, k, _SHORT_SEARCH, answers, scratch):
-            return
-        self.beacons.judge(self.patch, sources, targets, k == UNLIMITED, answers, scratch)
+        # For a few pairs, a short search costs less than bringing the guides up to date.
+        if len(sources) <= _FEW_PAIRS:
+            unguided = self.guides.none
+            self._search(sources, targets, k, _SHORT_SEARCH, answers, EVERYTHING, unguided, scratch)
+        self._search_guided(sources, targets, k, _SHORT_SEARCH * _LONGER, answers, scratch)
         if not self.reach.scratch_size or self.patch.added.shape[1] <= _MOST_BRIDGES:
             for pair in np.flatnonzero(answers == UNDECIDED).tolist():
                 if not self._may_be_bridged(int(sources[pair]), int(targets[pair]), scratch):
                     answers[pair] = NO
-        self._search_and_light(sources, targets, k, UNLIMITED, answers, scratch)
+        self._search_guided(sources, targets, k, UNLIMITED, answers, scratch)
 
-    def _search_and_light(
+    def _search_guided(
         self, sources: Ints, targets: Ints, k: int, patience: int, answers: Bytes, scratch: Scratch
-    ) -> int:
-        """Returns how many pairs needed more patience."""
-        pending, remaining, size = np.flatnonzero(answers == UNDECIDED), 0, 1
+    ) -> None:
+        if UNDECIDED not in answers:
+            return
+        guides, is_reach = self.guides, k == UNLIMITED
+        guidance = guides.at(self.patch, scratch)
+        guidance.judge(sources, targets, is_reach, answers)
+        pending, size = np.flatnonzero(answers == UNDECIDED), _FEW_PAIRS
         while len(pending):
-            # While a beacon may yet be lit, the pairs go in growing parts, so it helps the rest.
-            price = self.beacons.price if k == UNLIMITED else None
+            # While a guide may yet be added, the pairs go in growing parts, so it helps the rest.
+            price = guides.price if is_reach else None
             size = len(pending) if price is None else size
-            part, pending, size = pending[:size], pending[size:], 8 * size
+            part, pending, size = pending[:size], pending[size:], 4 * size
             found, before = answers[part], int(scratch.allowance[0])
             ends = frozen(sources[part]), frozen(targets[part])
-            left, waypoint = self._search(*ends, k, patience, found, EVERYTHING, scratch)
+            _, waypoint = self._search(*ends, k, patience, found, EVERYTHING, guidance, scratch)
             charge(scratch)
-            answers[part], remaining = found, remaining + left
-            if price is None:
-                continue
-            self.beacons.searched += before - int(scratch.allowance[0])
-            if self.beacons.searched >= price and self.beacons.would_help(patience == UNLIMITED):
-                self.beacons.light(self.patch, waypoint, scratch)
-                self.beacons.judge(self.patch, sources, targets, True, answers, scratch)
-                pending, size = pending[answers[pending] == UNDECIDED], 1
-        return remaining
+            answers[part] = found
+            work = before - int(scratch.allowance[0])
+            # Short searches go nowhere that many pairs share, unless it is to the hub.
+            if price is not None and (guides.wants_hub or work > len(part) * _SHORT_SEARCH // 8):
+                guides.searched += work
+                if guides.searched >= price:
+                    guidance = guides.add_one(self.patch, waypoint, scratch)
+                    guidance.judge(sources, targets, True, answers)
+                    pending, size = np.flatnonzero(answers == UNDECIDED), _FEW_PAIRS
 
     def _may_be_bridged(self, source: int, target: int, scratch: Scratch) -> bool:
         """False only if no path exists even with every removed edge put back."""

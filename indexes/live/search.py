@@ -7,6 +7,7 @@ from indexes.kernels.arrays import Bytes, Ints, clear_words, has_bit, wide
 from indexes.kernels.compiling import kernel, lean_kernel, step
 from indexes.kernels.scratch import NO, UNDECIDED, UNLIMITED, YES, Scratch, spend
 from indexes.live.hub import Hub, joins_hub
+from indexes.live.levels import Band, band_between, is_in_band
 from indexes.live.patch import Patch, follow, stored_degree, visit
 from indexes.live.sight import Sight, sees
 
@@ -16,6 +17,7 @@ def _advance(
     graph: Graph,
     patch: Patch,
     sight: Sight,
+    band: Band,
     side: int,
     head: int,
     tail: int,
@@ -25,7 +27,7 @@ def _advance(
     """One hop on one side: the node where the sides met or -1, the tail, the next hop's cost."""
     queue, end, cost = scratch.queue[side], tail, 0
     for slot in range(head, tail):
-        if not sees(sight, queue[slot]):
+        if not sees(sight, queue[slot]) or not is_in_band(band, queue[slot]):
             continue
         first = end
         end = follow(graph, patch, side, queue[slot], scratch.seen[side], queue, end)
@@ -33,7 +35,7 @@ def _advance(
             node = queue[found]
             if parents.shape[1]:
                 parents[side, found] = slot
-            if sees(sight, node):
+            if sees(sight, node) and is_in_band(band, node):
                 if has_bit(scratch.seen[1 - side], node):
                     return node, end, cost
                 cost += 1 + stored_degree(graph, side, node)
@@ -45,6 +47,7 @@ def _meet(
     graph: Graph,
     patch: Patch,
     sight: Sight,
+    levels: Ints,
     source: int,
     target: int,
     k: int,
@@ -53,7 +56,9 @@ def _meet(
     scratch: Scratch,
 ) -> tuple[int, int]:
     """Breadth-first from both ends, which must be seen. The answer, and where the sides met."""
-    seen, queue = scratch.seen, scratch.queue
+    seen, queue, band = scratch.seen, scratch.queue, band_between(levels, source, target)
+    if band.lowest > band.highest:
+        return NO, -1
     ahead = visit(source, seen[FORWARD], queue[FORWARD], 0)
     behind = visit(target, seen[BACKWARD], queue[BACKWARD], 0)
     ahead_head = behind_head = hops = 0
@@ -68,7 +73,7 @@ def _meet(
             break
         side = FORWARD if ahead_cost <= behind_cost else BACKWARD
         head, tail = (behind_head, behind) if side else (ahead_head, ahead)
-        meeting, end, cost = _advance(graph, patch, sight, side, head, tail, parents, scratch)
+        meeting, end, cost = _advance(graph, patch, sight, band, side, head, tail, parents, scratch)
         if side == FORWARD:
             ahead_head, ahead, ahead_cost = tail, end, cost
         else:
@@ -84,6 +89,7 @@ def settle_pairs(
     patch: Patch,
     hub: Hub,
     sight: Sight,
+    levels: Ints,
     sources: Ints,
     targets: Ints,
     k: int,
@@ -111,7 +117,7 @@ def settle_pairs(
             answers[pair] = YES
             continue
         answer, meeting = _meet(
-            graph, patch, sight, source, target, k, patience, no_parents, scratch
+            graph, patch, sight, levels, source, target, k, patience, no_parents, scratch
         )
         answers[pair] = answer
         remaining += answer == UNDECIDED
@@ -125,8 +131,10 @@ def shortest_path(
     graph: Graph, patch: Patch, sight: Sight, source: int, target: int, k: int, scratch: Scratch
 ) -> Ints:
     """Its nodes; none if there is no path, or if the allowance ran out."""
-    parents = np.empty(scratch.queue.shape, np.int32)
-    _, meeting = _meet(graph, patch, sight, source, target, k, wide(UNLIMITED), parents, scratch)
+    parents, no_levels = np.empty(scratch.queue.shape, np.int32), graph.offsets[FORWARD, :0]
+    _, meeting = _meet(
+        graph, patch, sight, no_levels, source, target, k, wide(UNLIMITED), parents, scratch
+    )
     path = np.empty(scratch.queue.shape[1] if meeting >= 0 else 0, np.int32)
     length = 0
     for side in range(2 if meeting >= 0 else 0):

@@ -7,7 +7,7 @@ import pytest
 
 from indexes import ReachIndex
 from indexes.kernels.scratch import UNDECIDED, UNLIMITED, Scratch
-from indexes.live import beacons, doubt, live_graph
+from indexes.live import doubt, guides, live_graph
 from indexes.live.hub import build_hub
 from indexes.live.live_graph import LiveGraph
 from tests.graphs import distances_from, graph_of
@@ -32,9 +32,9 @@ def history(seed, count=90):
 
 
 @pytest.mark.parametrize("seed", range(16))
-def test_beacons_stay_exact_from_any_revision_to_any_other(monkeypatch, seed):
+def test_guides_stay_exact_from_any_revision_to_any_other(monkeypatch, seed):
     monkeypatch.setattr(live_graph, "_SHORT_SEARCH", 0)
-    monkeypatch.setattr(beacons, "_GROWTH", 64)
+    monkeypatch.setattr(guides, "_GROWTH", 64)
     monkeypatch.setattr(doubt, "_ALWAYS_AFFORDABLE", (0, 1000)[seed // 2 % 2])
     rng, revisions, settled = random.Random(seed), list(history(seed)), 0
     scratch = Scratch.for_nodes(200)
@@ -47,8 +47,11 @@ def test_beacons_stay_exact_from_any_revision_to_any_other(monkeypatch, seed):
         assert (live.answer(sources, targets, UNLIMITED, scratch) == expected).all()
         answers = np.full(len(sources), UNDECIDED, np.uint8)
         sources.flags.writeable = targets.flags.writeable = False
-        live.beacons.judge(live.patch, sources, targets, True, answers, scratch)
+        guidance = live.guides.at(live.patch, scratch)
+        guidance.judge(sources, targets, True, answers)
+        if len(guidance.levels):
+            assert all(guidance.levels[s] >= guidance.levels[t] for s, t in edges)
         decided = answers != UNDECIDED
         assert (answers[decided] == expected[decided]).all()
         settled += decided.sum()
-    assert settled > 1000 and not scratch.seen.any()
+    assert len(guidance.levels) and settled > 1000 and not scratch.seen.any()
