@@ -70,8 +70,15 @@ def _in_order(bench: Bench) -> Row:
     for change in changes:
         if change["op"] == "add_edge":
             ends = change["source"], change["target"]
-            change["target"], change["source"] = sorted(ends, key=lambda end: levels[corpus.facts.documents.number(end)])
-    with corpus.serve() as clean_server, corpus.serve_copy(copy) as server, Client(clean_server.port) as clean, Client(server.port) as changed:
+            change["target"], change["source"] = sorted(
+                ends, key=lambda end: levels[corpus.facts.documents.number(end)]
+            )
+    with (
+        corpus.serve() as clean_server,
+        corpus.serve_copy(copy) as server,
+        Client(clean_server.port) as clean,
+        Client(server.port) as changed,
+    ):
         changed.send(post("/v1/changes", changes=changes))
         row = ratios({"batch": corpus.batch_requests(60, 1000)}, changed, clean, "clean")
     shutil.rmtree(copy)

@@ -76,7 +76,11 @@ def ratios(reads: dict[str, list[bytes]], timed: Client, other: Client, other_na
     row: Row = {}
     for name, requests in reads.items():
         (median, slowest), (theirs, _) = timings((timed, requests), (other, requests))
-        row |= {f"{name} ms": median, f"{name} p99": slowest, f"{name} ÷ {other_name}": median / theirs}
+        row |= {
+            f"{name} ms": median,
+            f"{name} p99": slowest,
+            f"{name} ÷ {other_name}": median / theirs,
+        }
     return row
 
 

@@ -1,4 +1,4 @@
-"""Writes, rebuilds, restarts and paging in any order, against the oracle."""
+"""Every operation, rebuilds, restarts, exports and paging in any order, against the oracle."""
 
 import random
 import shutil
@@ -9,9 +9,10 @@ from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
+from app.cli.main import main
 from tests.local_service import LocalService
-from tests.oracle import random_change, random_company
-from tests.scenario import check_sample
+from tests.oracle import random_company, random_rules
+from tests.scenario import check_facts, check_sample
 
 SEEDS = st.integers(0, 10**6)
 
@@ -34,9 +35,7 @@ class Reachd(RuleBasedStateMachine):
 
     @rule(seed=SEEDS, count=st.sampled_from([1, 3, 12]))
     def write(self, seed, count):
-        rng = random.Random(seed)
-        changes = [random_change(self.oracle, rng) for _ in range(count)]
-        self.oracle.apply(changes)
+        changes = random_rules(self.oracle, random.Random(seed), count)
         self.revision += 1
         assert self.api.write(*changes) == self.revision
         self.always_visible &= self.oracle.visible(self.user)
@@ -49,6 +48,15 @@ class Reachd(RuleBasedStateMachine):
     def restart(self, with_files):
         self.api.close()
         self.api = LocalService(self.folder / "data", **(self.files if with_files else {}))
+
+    @rule(seed=SEEDS)
+    def export_and_import(self, seed):
+        folder = Path(tempfile.mkdtemp(dir=self.folder))
+        assert main(["export", str(folder / "out"), "--data-dir", str(self.folder / "data")]) == 0
+        files = {table: folder / "out" / f"{table}.csv" for table in self.files}
+        with LocalService(folder / "data", **files) as copy:
+            check_sample(copy, self.oracle, random.Random(seed))
+            check_facts(copy, self.oracle, self.oracle.documents)
 
     @rule(limit=st.integers(1, 25), following=st.sampled_from(["u0", "u1", "u2", "newcomer"]))
     def turn_a_page(self, limit, following):

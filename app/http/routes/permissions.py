@@ -107,7 +107,7 @@ class Viewers(UserPage):
 
 @router.get("/v1/visible", response_model=VisibleDocuments)
 async def list_visible(query: Annotated[VisibleQuery, Query()], service: Serving) -> Any:
-    """Every document that `user` sees. An unknown user sees what is public."""
+    """Every document that `user` sees. An unknown user sees what a stranger sees."""
     view = await service.view(query)
     user, pager = user_of(query.user, query.groups), Pager(view, "visible", query, query.prefix)
 

@@ -49,8 +49,8 @@ def snapshot(folder, facts, **settings):
         write_facts(directory.facts_path(name), facts, BEGINNING)
         chosen, quiet = IndexSettings(**settings), Progress(quiet=True)
         write_indexes(directory.indexes_path(name), facts, BEGINNING, chosen, quiet)
-    manifest = Manifest("sqlite", name, BEGINNING, None)
-    return Editor(directory, manifest), directory.facts(manifest, verify=True)
+        manifest = Manifest("sqlite", name, BEGINNING, None)
+        return Editor(directory, manifest), directory.facts(manifest, verify=True)
 
 
 def check_user(view, oracle, rng, name, groups, scratch):
