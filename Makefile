@@ -32,6 +32,6 @@ $(BIN)/python:
 	$(INSTALL) --editable .
 	@touch $@
 
-.venv/installed-%: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable '.[$*]'
+.venv/installed-%: pyproject.toml clients/python/pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable '.[$*]' --editable clients/python
 	@touch $@ .venv/installed

@@ -1,0 +1,196 @@
+"""The service's answers. Each is read strictly, but fields from a later release are ignored."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Literal, TypeVar
+
+import httpx
+from pydantic import TypeAdapter, ValidationError
+
+from reachd_client.errors import MalformedAnswerError, media_type
+
+
+@dataclass(frozen=True)
+class Answer:
+    revision: int
+
+
+@dataclass(frozen=True)
+class Written(Answer):
+    receipt: str
+
+
+@dataclass(frozen=True)
+class Reachable(Answer):
+    reachable: bool
+
+    def __bool__(self) -> bool:
+        return self.reachable
+
+
+@dataclass(frozen=True)
+class Results(Answer):
+    """One for each pair. None is for an unknown node, unless a user was given."""
+
+    results: list[bool | None]
+
+    def __iter__(self) -> Iterator[bool | None]:
+        return iter(self.results)
+
+    def __bool__(self) -> bool:
+        raise TypeError("there is a result for each pair: use any() or all()")
+
+
+@dataclass(frozen=True)
+class ShortestPath(Answer):
+    path: list[str] | None
+    distance: int | None
+
+    def __bool__(self) -> bool:
+        return self.path is not None
+
+
+@dataclass(frozen=True)
+class Filtered(Answer):
+    documents: list[str]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.documents)
+
+    def __len__(self) -> int:
+        return len(self.documents)
+
+
+@dataclass(frozen=True)
+class Reason:
+    via: list[str]
+    path: list[str]
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    document: str
+    rule: Literal["deny", "restriction"]
+
+
+@dataclass(frozen=True)
+class Decision(Answer):
+    allowed: bool
+    reason: Reason | None = None
+    obstacle: Obstacle | None = None
+
+    def __bool__(self) -> bool:
+        return self.allowed
+
+
+@dataclass(frozen=True)
+class DocumentFacts(Answer):
+    visibility: Literal["private", "protected", "public"]
+    search_key: int | None
+    grants: list[str]
+    denies: list[str]
+    restrictions: list[str]
+
+
+@dataclass(frozen=True)
+class SubgraphNode:
+    id: str
+    from_source: int | None = None
+    to_target: int | None = None
+
+
+@dataclass(frozen=True)
+class Subgraph(Answer):
+    """An edge is a source, a target and a label."""
+
+    nodes: list[SubgraphNode]
+    edges: list[tuple[str, str, str]]
+
+
+@dataclass(frozen=True)
+class Rebuilds:
+    running: bool
+    completed: int
+    failures: int
+    last_error: str | None
+
+
+@dataclass(frozen=True)
+class Stats(Answer):
+    nodes: int
+    edges: int
+    indexes: dict[str, dict[str, Any]]
+    snapshot_revision: int
+    pending_changes: int
+    rebuild: Rebuilds
+    default_visibility: str
+    store: str
+    version: str
+
+
+@dataclass(frozen=True)
+class Page(Answer):
+    total: int
+    next_cursor: str | None
+
+
+@dataclass(frozen=True)
+class NodePage(Page):
+    nodes: list[str]
+
+
+@dataclass(frozen=True)
+class DocumentPage(Page):
+    documents: list[str]
+
+
+@dataclass(frozen=True)
+class UserPage(Page):
+    users: list[str]
+
+
+@dataclass(frozen=True)
+class MemberPage(Page):
+    members: list[str]
+
+
+@dataclass(frozen=True)
+class Search:
+    roots: int
+    seeds: int
+    seeds_certified: int
+    rounds: int
+
+
+@dataclass(frozen=True)
+class VisiblePage(DocumentPage):
+    complete: bool
+    search: Search
+
+
+@dataclass(frozen=True)
+class ViewerPage(UserPage):
+    everyone: bool
+    strangers: bool
+
+
+AnswerT = TypeVar("AnswerT", bound=Answer)
+_adapter: Callable[[type], TypeAdapter[Any]] = cache(TypeAdapter)
+
+
+def require_type(response: httpx.Response, expected: str) -> None:
+    if (found := media_type(response)) != expected:
+        raise MalformedAnswerError(
+            f"the answer is {found or 'of no type'}, not {expected}: is a proxy answering?"
+        )
+
+
+def parse(kind: type[AnswerT], response: httpx.Response) -> AnswerT:
+    require_type(response, "application/json")
+    try:
+        return _adapter(kind).validate_json(response.content, strict=True)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        place = ".".join(map(str, fault["loc"])) or "the body"
+        raise MalformedAnswerError(f"the answer is malformed: {place}: {fault['msg']}") from None

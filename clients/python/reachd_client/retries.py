@@ -1,0 +1,38 @@
+"""When to try again."""
+
+import random
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from email.utils import mktime_tz, parsedate_tz
+
+
+@dataclass(frozen=True)
+class Retries:
+    """Pauses double from `first_pause`. A `Retry-After` beyond `longest_pause` ends the retries."""
+
+    attempts: int = 4
+    first_pause: float = 0.1
+    longest_pause: float = 10
+
+    def __post_init__(self) -> None:
+        if self.attempts < 1 or min(self.first_pause, self.longest_pause) < 0:
+            raise ValueError("attempts must be at least 1, and no pause can be negative")
+
+    def pause(self, attempts_made: int, retry_after: str) -> float | None:
+        """The seconds to wait, or None to give up."""
+        asked = _seconds(retry_after)
+        if attempts_made >= self.attempts or asked > self.longest_pause:
+            return None
+        # Callers that were refused together should not come back together.
+        backoff = self.first_pause * 2.0 ** min(attempts_made - 1, 64) * random.uniform(0.5, 1)
+        return min(asked + backoff, self.longest_pause)
+
+
+def _seconds(retry_after: str) -> float:
+    if retry_after.isdecimal():
+        return float(retry_after)
+    with suppress(ValueError, OverflowError):
+        if date := parsedate_tz(retry_after):
+            return max(mktime_tz(date) - time.time(), 0)
+    return 0

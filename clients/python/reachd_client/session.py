@@ -1,0 +1,139 @@
+"""One exchange with the service: its retries, and the receipt that it carries."""
+
+import threading
+from collections.abc import Callable
+from functools import partial
+
+import httpx
+from pydantic_core import to_json
+
+from reachd_client.answers import AnswerT, Stats, Written, parse
+from reachd_client.arguments import Fields
+from reachd_client.batches import Limits
+from reachd_client.errors import (
+    ConflictError,
+    LostWriteError,
+    MalformedAnswerError,
+    ProblemError,
+    ReachdError,
+    TransportError,
+    UnavailableError,
+    UnknownOutcomeError,
+    problem_in,
+)
+from reachd_client.plans import Outcome, Plan, Request
+from reachd_client.retries import Retries
+
+_NEVER_SENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)
+
+
+class Session:
+    def __init__(self, limits: Limits, retries: Retries) -> None:
+        self.limits, self._retries = limits, retries
+        self.last_write: Written | None = None
+        self._lock = threading.Lock()
+
+    def get(self, kind: type[AnswerT], path: str, fields: Fields) -> Plan[AnswerT]:
+        return self.read(partial(parse, kind), "GET", path, fields)
+
+    def post(self, kind: type[AnswerT], path: str, fields: Fields) -> Plan[AnswerT]:
+        return self.read(partial(parse, kind), "POST", path, fields)
+
+    def read(
+        self,
+        parser: Callable[[httpx.Response], AnswerT],
+        method: str,
+        path: str,
+        fields: Fields,
+        after: Written | None = None,
+    ) -> Plan[AnswerT]:
+        after = after or self.last_write
+        fields = fields | _receipt_of(after)
+        query, body = (fields, None) if method == "GET" else ({}, to_json(fields))
+        response = yield from self.send(lambda: Request(method, path, query, body), LostWriteError)
+        answer = parser(response)
+        if after and answer.revision < after.revision:
+            raise MalformedAnswerError(
+                f"the answer is of revision {answer.revision}, before the write of revision "
+                f"{after.revision}: is a cache answering?"
+            )
+        return answer
+
+    def write(self, body: Fields, is_recovery: bool = False) -> Plan[Written]:
+        """The last receipt goes along, or this write's would hide that an earlier one was lost."""
+        content, lost = to_json(body), self.last_write if is_recovery else None
+        outcomes: list[Outcome] = []
+
+        def request() -> Request:
+            query = _receipt_of(None if is_recovery else self.last_write)
+            return Request("POST", "/v1/changes", query, content)
+
+        try:
+            written = parse(Written, (yield from self.send(request, ConflictError, outcomes)))
+        except ReachdError as error:
+            # A 409 for `if_revision` too: what moved the revision may be an earlier attempt.
+            if any(map(_may_have_committed, outcomes)):
+                raise UnknownOutcomeError(
+                    f"the write may have been committed; its last attempt ended with: {error}"
+                ) from error
+            if isinstance(error, ConflictError) and not is_recovery:
+                yield from self._require_kept(self.last_write)
+            raise
+        # An empty write makes no revision, so there is nothing to wait for.
+        self._remember(written if body["changes"] else None, forget=lost)
+        return written
+
+    def follow(self, written: Written) -> Plan[None]:
+        """Both writes are checked first, since only the later one's receipt is kept."""
+        if written != self.last_write:
+            yield from self._require_kept(written)
+            yield from self._require_kept(self.last_write)
+            self._remember(written)
+
+    def send(
+        self,
+        request: Callable[[], Request],
+        conflict: type[ProblemError],
+        outcomes: list[Outcome] | None = None,
+    ) -> Plan[httpx.Response]:
+        """A successful response. What became of each attempt is added to `outcomes`."""
+        outcomes = [] if outcomes is None else outcomes
+        while True:
+            outcomes.append(outcome := (yield request()))
+            error: ReachdError
+            if isinstance(outcome, httpx.Response):
+                if outcome.status_code in (200, 202):
+                    return outcome
+                error, cause = problem_in(outcome, conflict), None
+                retry_after = outcome.headers.get("retry-after", "")
+            else:
+                error, cause = TransportError(f"reachd did not answer: {outcome!r}"), outcome
+                retry_after = ""
+            pause = self._retries.pause(len(outcomes), retry_after)
+            if pause is None or not isinstance(error, UnavailableError | TransportError):
+                raise error from cause
+            yield pause
+
+    def _require_kept(self, written: Written | None) -> Plan[None]:
+        if written:
+            yield from self.read(partial(parse, Stats), "GET", "/v1/stats", {}, written)
+
+    def _remember(self, written: Written | None, forget: Written | None = None) -> None:
+        with self._lock:
+            last = None if self.last_write is forget else self.last_write
+            # The answers to concurrent writes come in any order.
+            is_later = written and (last is None or written.revision > last.revision)
+            self.last_write = written if is_later else last
+
+
+def _receipt_of(written: Written | None) -> Fields:
+    return {"receipt": written.receipt} if written else {}
+
+
+def _may_have_committed(outcome: Outcome) -> bool:
+    if not isinstance(outcome, httpx.Response):
+        return not isinstance(outcome, _NEVER_SENT)
+    if outcome.status_code == 503:
+        problem = problem_in(outcome, ConflictError).problem
+        return not problem or problem.get("outcome") == "unknown"
+    return outcome.is_success or outcome.is_server_error
