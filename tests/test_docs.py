@@ -1,5 +1,6 @@
 """The documentation's examples, links and deployment files."""
 
+import importlib.util
 import re
 import shlex
 import shutil
@@ -10,9 +11,10 @@ import pytest
 import yaml
 
 from app.cli.flags import build_parser, read_settings
-from benchmarks.servers import ROOT, Server
+from benchmarks.servers import ROOT, Server, environment
+from tests.conftest import give_up
 
-PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("clients/*/README.md")]
 
 
 def transcript(page):
@@ -26,13 +28,23 @@ def transcript(page):
 def test_the_examples_give_the_output_shown(tmp_path, page):
     examples = transcript(page)
     assert len(examples) >= 2
+    if "faiss" in str(examples) and not importlib.util.find_spec("faiss"):
+        give_up(f"faiss is not installed, so the examples of {page} were not run")
+    env = environment(PYTHONPATH=str(ROOT / "clients/python"))
     with Server(tmp_path / "data", "--demo") as server:
         for command, shown in examples:
             words = shlex.split(command.replace("\\\n", "").replace("8000", str(server.port)))
             if words[0] == "python3":
                 words = [sys.executable, *words[1:], server.url]
-            result = subprocess.run(words, cwd=ROOT, capture_output=True, text=True, check=True)
+            result = subprocess.run(words, cwd=ROOT, env=env, capture_output=True, text=True)
+            assert not result.returncode, result.stderr
             assert result.stdout.strip() == shown.strip()
+
+
+def test_the_first_search_is_shown_as_it_is_run():
+    page = (ROOT / "docs/search-and-rag.md").read_text()
+    shown = re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0]
+    assert (ROOT / "docs/examples/first_search.py").read_text().endswith(shown)
 
 
 def test_the_python_example_runs():
@@ -41,7 +53,7 @@ def test_the_python_example_runs():
     assert result.stdout.splitlines() == re.findall(r"  # (.*)", code), result.stderr
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\(([^):#]*)#?([^):]*)\)", page.read_text()):
         target = page.parent / path if path else page
