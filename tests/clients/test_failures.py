@@ -91,6 +91,8 @@ def test_a_doubtful_user_or_list_is_refused_before_anything_is_sent(connect):
         "need a user": lambda: reachd.reach("a", "b", groups=["staff"]),
         "labels cannot be empty": lambda: reachd.reach("a", "b", labels=[]),
         "labels must be a list": lambda: reachd.reach("a", "b", labels="cites"),
+        "labels must be a list, not None": lambda: reachd.reach("a", "b", labels=None),
+        "targets must be a list": lambda: reachd.subgraph(sources=["a"], targets=None),
         "documents must be a list": lambda: reachd.filter("reader", "home"),
         "source, target": lambda: reachd.reach_many(["ab"]),
         "changes must be a list": lambda: reachd.apply(GRANT[0]),

@@ -9,7 +9,7 @@ Fields = dict[str, Any]
 
 
 class Omitted(Enum):
-    """The default of an optional `user`. None is an error: a failed sign-in must lift no limit."""
+    """For a limit that is left out. None is an error: a value that went missing must lift none."""
 
     OMITTED = "omitted"
 
@@ -58,12 +58,14 @@ def viewer(user: str, groups: Iterable[str]) -> Fields:
     return ids(user=user) | given(groups=checked_ids("groups", groups) or None)
 
 
-def confinement(user: str | Omitted, groups: Iterable[str], labels: Iterable[str] | None) -> Fields:
+def confinement(
+    user: str | Omitted, groups: Iterable[str], labels: Iterable[str] | Omitted
+) -> Fields:
     """What keeps a graph question to some of the nodes and edges."""
     if user is OMITTED and checked_ids("groups", groups):
         raise ValueError("groups need a user too")
     fields = {} if user is OMITTED else viewer(user, groups)
-    if labels is not None:
+    if labels is not OMITTED:
         names = listed("labels", labels)
         if not names:
             # In a query string it would vanish, and so mean every label.

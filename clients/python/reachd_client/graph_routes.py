@@ -32,7 +32,7 @@ class GraphRoutes:
         k: int | None = None,
         user: str | Omitted = OMITTED,
         groups: Iterable[str] = (),
-        labels: Iterable[str] | None = None,
+        labels: Iterable[str] | Omitted = OMITTED,
     ) -> Plan[Reachable]:
         """Whether a path leads from `source` to `target`, of at most `k` edges if that is given."""
         fields = ids(source=source, target=target) | given(k=k) | confinement(user, groups, labels)
@@ -46,7 +46,7 @@ class GraphRoutes:
         k: int | None = None,
         user: str | Omitted = OMITTED,
         groups: Iterable[str] = (),
-        labels: Iterable[str] | None = None,
+        labels: Iterable[str] | Omitted = OMITTED,
     ) -> Plan[Results]:
         """`reach` for any number of pairs. The `revision` is the oldest of the batches'."""
         fields, limits = given(k=k) | confinement(user, groups, labels), self._session.limits
@@ -68,7 +68,7 @@ class GraphRoutes:
         *,
         user: str | Omitted = OMITTED,
         groups: Iterable[str] = (),
-        labels: Iterable[str] | None = None,
+        labels: Iterable[str] | Omitted = OMITTED,
     ) -> Plan[ShortestPath]:
         """A shortest path. The answer is false if there is none."""
         fields = ids(source=source, target=target) | confinement(user, groups, labels)
@@ -82,7 +82,7 @@ class GraphRoutes:
         k: int | None = None,
         user: str | Omitted = OMITTED,
         groups: Iterable[str] = (),
-        labels: Iterable[str] | None = None,
+        labels: Iterable[str] | Omitted = OMITTED,
         page_size: int = PAGE_SIZE,
     ) -> PagedQuestion[NodePage]:
         """The other nodes that `node` reaches."""
@@ -97,7 +97,7 @@ class GraphRoutes:
         k: int | None = None,
         user: str | Omitted = OMITTED,
         groups: Iterable[str] = (),
-        labels: Iterable[str] | None = None,
+        labels: Iterable[str] | Omitted = OMITTED,
         page_size: int = PAGE_SIZE,
     ) -> PagedQuestion[NodePage]:
         """The other nodes that reach `node`."""
@@ -108,18 +108,18 @@ class GraphRoutes:
     def subgraph(
         self,
         *,
-        sources: Iterable[str] | None = None,
-        targets: Iterable[str] | None = None,
+        sources: Iterable[str] | Omitted = OMITTED,
+        targets: Iterable[str] | Omitted = OMITTED,
         k: int | None = None,
         reduce: bool = False,
         max_nodes: int | None = None,
         user: str | Omitted = OMITTED,
         groups: Iterable[str] = (),
-        labels: Iterable[str] | None = None,
+        labels: Iterable[str] | Omitted = OMITTED,
     ) -> Plan[Subgraph]:
         """The nodes after the sources, before the targets or between them, and their edges."""
-        ends = given(sources=sources, targets=targets)
-        fields = {name: checked_ids(name, nodes) for name, nodes in ends.items()}
+        ends = {"sources": sources, "targets": targets}
+        fields = {name: checked_ids(name, end) for name, end in ends.items() if end is not OMITTED}
         options = given(k=k, reduce=reduce, max_nodes=max_nodes) | confinement(user, groups, labels)
         return self._session.post(Subgraph, "/v1/subgraph", fields | options)
 
