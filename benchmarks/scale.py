@@ -43,7 +43,7 @@ def measure(bench: Bench) -> Tables:
     return {"growth": growth, "corpus": corpora}
 
 
-def _build(data: Path, *flags: str) -> Cost:
+def timed_build(data: Path, *flags: str) -> Cost:
     shutil.rmtree(data, ignore_errors=True)
     command, peak = [*COMMAND, "build", "--data-dir", str(data), *flags], 0
     with data.with_suffix(".log").open("a") as log:
@@ -65,11 +65,11 @@ def _growth(bench: Bench, name: str, data: Path) -> Row:
     for count in bench.sized(size) // 10, bench.sized(size) // 10, bench.sized(size):
         edges = make(count)
         edges.write(files)
-        costs.append(_build(data, *file_flags(files)))
+        costs.append(timed_build(data, *file_flags(files)))
     shutil.rmtree(files)
     _, small, large = costs
     with Server(data, "--workers", 2) as server:
-        _check_sample(server, edges)
+        check_sample(server, edges)
         stats, private = server.get("/v1/stats"), _worker_megabytes(server)
     return {
         "graph": name,
@@ -84,7 +84,7 @@ def _growth(bench: Bench, name: str, data: Path) -> Row:
     }
 
 
-def _check_sample(server: Server, edges: Edges) -> None:
+def check_sample(server: Server, edges: Edges) -> None:
     graph, rng = edges.graph(), np.random.default_rng(0)
     anywhere = np.ones(edges.node_count, np.bool_)
     for source in rng.choice(edges.sources, 20):
@@ -109,7 +109,7 @@ def _worker_megabytes(server: Server) -> float:
 
 def _corpus(bench: Bench, name: str, data: Path) -> Row:
     flags = file_flags(corpus_folder(bench, name.removeprefix("corpus ")))
-    build, restarts = _build(data, *flags), []
+    build, restarts = timed_build(data, *flags), []
     for _ in range(3):
         started = time.perf_counter()
         with Server(data, *flags) as server:
