@@ -28,6 +28,7 @@ from indexes.kernels.arrays import (
 )
 from indexes.kernels.compiling import lean_kernel, step
 from indexes.kernels.machine import intrinsic, prefetch, trailing_zeros
+from indexes.kernels.scratch import Scratch, charge
 
 _WORDS = 8
 _LANES = 64 * _WORDS
@@ -36,13 +37,22 @@ _SAMPLED_BLOCKS = 8
 SWEEP_BYTES_PER_NODE = 8 * _WORDS
 
 
-def sweep(dag: Graph, needed: Flags, stride: int = 1) -> int:
-    """Unflag the redundant edges of every `stride`th block. Returns the edges visited."""
+def sweep(dag: Graph, needed: Flags, stride: int = 1, scratch: Scratch | None = None) -> int:
+    """Unflag the redundant edges of every `stride`th block. Returns the edges visited.
+
+    They are charged to `scratch`, if given, which can then stop the sweeps.
+    """
     lines = aligned_zeros((dag.node_count, _WORDS), np.int64)
     waiting, targets = no_bits(dag.node_count), no_bits(dag.node_count)
     # From the end, so that later sweeps need not follow the edges that earlier ones removed.
     firsts = range(0, dag.node_count, _LANES)[::-1][stride // 2 :: stride]
-    return sum(_sweep_block(dag, first, needed, lines, waiting, targets) for first in firsts)
+    total = 0
+    for first in firsts:
+        work = _sweep_block(dag, first, needed, lines, waiting, targets)
+        total += work
+        if scratch is not None:
+            charge(scratch, work)
+    return total
 
 
 def expected_work(dag: Graph) -> int:

@@ -4,6 +4,7 @@ import pytest
 from benchmarks.shapes import cited, random_dag, web
 from indexes import Graph, transitive_reduction
 from indexes.condensation import condense
+from indexes.kernels.scratch import Scratch, TooMuchWorkError
 from indexes.reduction.redundancy import METHODS, needed_edges, reduced_if_it_pays
 from indexes.reduction.sweeps import sweep
 from tests.graphs import UNREACHABLE, distance_table, edge_list, graph_of, random_edges
@@ -43,6 +44,13 @@ def test_sweeps_find_the_redundant_edges(shape, count):
     needed = np.ones(dag.edge_count, np.bool_)
     sweep(dag, needed)
     assert needed.tolist() == plainly_needed(dag)
+
+
+def test_sweeps_can_be_stopped():
+    dag, scratch = condense(cited(600).graph()).dag, Scratch.for_nodes(0)
+    scratch.stop()
+    with pytest.raises(TooMuchWorkError):
+        sweep(dag, np.ones(dag.edge_count, np.bool_), scratch=scratch)
 
 
 def test_only_a_tangled_graph_is_swept_and_only_within_the_budget():
