@@ -25,11 +25,6 @@ class Closure(NamedTuple):
     bits: Bits  # bit 0 stands for everything outside the bands
 
 
-def _row_words(condensed: Condensation) -> Longs:
-    own_words = np.arange(len(condensed.last), dtype=np.int64) >> 6
-    return (condensed.last >> 6) - own_words + 1
-
-
 @lean_kernel
 def closure_size(condensed: Condensation) -> int:
     words = 0
@@ -39,15 +34,23 @@ def closure_size(condensed: Condensation) -> int:
 
 
 def build_closure(condensed: Condensation, budget: int) -> Closure:
-    require("the closure matrix", closure_size(condensed), budget)
-    starts = np.cumsum(np.concatenate(([1], _row_words(condensed))))
-    own = np.arange(len(condensed.last))
-    if len(own) >> _WIDTH_BITS or starts[-1] * 64 >> (63 - _WIDTH_BITS):
+    size, count = closure_size(condensed), len(condensed.last)
+    require("the closure matrix", size, budget)
+    if count >> _WIDTH_BITS or 8 * size >> (63 - _WIDTH_BITS):
         raise OverBudgetError("the closure matrix cannot hold a graph this large")
-    rows = (starts[:-1] * 64 + (own & 63)) << _WIDTH_BITS | (condensed.last - own)
+    starts, rows = np.empty(count + 1, np.int64), np.empty(count, np.int64)
+    _lay_out(condensed.last, starts, rows)
     bits = np.zeros(starts[-1], np.int64)
     _fill_rows(condensed.dag, starts, bits)
     return Closure(condensed.component, frozen(rows), frozen(bits))
+
+
+@lean_kernel
+def _lay_out(last: Ints, starts: Longs, rows: Longs) -> None:
+    starts[0] = 1
+    for node in range(len(last)):
+        rows[node] = (starts[node] * 64 + (node & 63)) << _WIDTH_BITS | (last[node] - node)
+        starts[node + 1] = starts[node] + (last[node] >> 6) - (node >> 6) + 1
 
 
 @lean_kernel
