@@ -97,10 +97,8 @@ class HopIndex(Index):
         reach.check_graph(graph)
         started, asked = time.perf_counter(), method
         if method == "auto":
-            method, tables = first_that_fits(_candidates(graph, memory_budget, quick)) or (
-                "search",
-                NoIndex(),
-            )
+            chosen = first_that_fits(_candidates(graph, memory_budget, quick))
+            method, tables = chosen or ("search", NoIndex())
         else:
             tables = _build(graph, method, k, h, memory_budget)
         description = describe(method, tables, started)

@@ -14,7 +14,7 @@ from indexes.hops.search import sample_pairs
 from indexes.kernels.arrays import Ints, scramble
 from indexes.kernels.budget import over_budget
 from indexes.kernels.compiling import kernel
-from indexes.kernels.scratch import UNLIMITED, Scratch
+from indexes.kernels.scratch import Scratch
 from indexes.walks import FAR, empty_ball, fill_ball, new_ball
 
 # Entries for each node, both sides together. Landmarks do not pay for themselves below the first.
@@ -43,7 +43,7 @@ def build_planned_labels(graph: Graph, budget: int) -> DistanceLabels:
     entries = generous if levels_off else _MODEST * count
     work = _WORK_PER_ITEM * (entries + graph.edge_count)
     labels = build_distance_labels(graph, by_rank, landmarks, budget, entries, work)
-    return labels._replace(joins_until=_joins_until(graph, labels))
+    return labels._replace(joining=_joins_that_pay(graph, labels))
 
 
 @kernel
@@ -73,18 +73,18 @@ def _sample_lengths(graph: Graph, by_rank: Ints) -> tuple[float, float]:
     return 2 * entries / _SAMPLE_NODES, 2 * beyond_landmarks / _SAMPLE_NODES
 
 
-def _joins_until(graph: Graph, labels: DistanceLabels) -> int:
-    """Up to which k joining the fronts' labels beats searching on, by the work on a sample."""
+def _joins_that_pay(graph: Graph, labels: DistanceLabels) -> int:
+    """A bit for each k at which joining the fronts' labels beats searching on, on a sample."""
     if labels.horizon >= DEEPEST:
-        return UNLIMITED
+        return -1
     (sources, targets), scratch = sample_pairs(graph), Scratch.for_nodes(graph.node_count)
 
-    def work_for(k: int, joins_until: int) -> int:
-        answers, trial = np.empty(len(sources), np.uint8), labels._replace(joins_until=joins_until)
+    def work_for(k: int, joining: int) -> int:
+        answers, trial = np.empty(len(sources), np.uint8), labels._replace(joining=joining)
         query_distance_labels(trial, graph, sources, targets, k, answers, scratch)
         scratch.allowance[0] = _SAMPLE_WORK
         settle_pairs(trial, sources, targets, k, answers, scratch)
         return _SAMPLE_WORK - int(scratch.allowance[0])
 
-    paying = (k for k in range(DEEPEST, labels.horizon, -1) if work_for(k, k) < work_for(k, 0))
-    return next(paying, labels.horizon)
+    longer = range(labels.horizon + 1, DEEPEST + 1)
+    return sum(1 << k for k in longer if work_for(k, -1) < work_for(k, 0))

@@ -82,7 +82,7 @@ def build_distance_labels(
     if not len(landmarks.chosen):
         nearest = build_nearest(ordered.places[:, NUMBER], starts, entries)
     return DistanceLabels(
-        landmarks, nearest, ordered, starts, entries, frozen(lengths), horizon, horizon
+        landmarks, nearest, ordered, starts, entries, frozen(lengths), horizon, -1
     )
 
 

@@ -31,8 +31,6 @@ _BLOCK, _AHEAD = 1024, 16
 _MOST_LINES = 12
 # Beyond this length of label, the edges themselves are the shorter lists for k = 2.
 _LONG_FOR_TWO_HOPS = 24
-# Reading this many entries takes as long as a search takes for one edge.
-_ENTRIES_PER_EDGE = 5
 
 
 class DistanceLabels(NamedTuple):
@@ -43,11 +41,11 @@ class DistanceLabels(NamedTuple):
     entries: Ints
     lengths: Ints  # [distance]: how many entries of a label are within it, on average
     horizon: int  # UNLIMITED if the labels hold every distance
-    joins_until: int  # for a larger k, a search alone is cheaper than one that ends in a join
+    joining: int  # bit k: a search for that k is cheaper if it ends in a join; -1 for every k
 
 
 def labels_suit(labels: DistanceLabels, k: int) -> bool:
-    if k == 2 and labels.lengths[2] > _LONG_FOR_TWO_HOPS:
+    if k == 2 and (labels.horizon < 2 or labels.lengths[2] > _LONG_FOR_TWO_HOPS):
         return False
     # The labels leave out paths through landmarks, whose bounds end at DEEPEST.
     return k <= DEEPEST or not len(labels.landmarks.chosen)
@@ -162,7 +160,7 @@ def _search_then_join(
         for number in behind if side else ahead:
             _prefetch_label(labels, side, number, joined)
             entries += len(label_of(labels.starts, labels.entries, side, number))
-    if not spend(scratch, len(ahead) + len(behind) + entries // _ENTRIES_PER_EDGE):
+    if not spend(scratch, len(ahead) + len(behind) + entries):
         return UNDECIDED
     return _join(labels, ahead, behind, joined, (joined, joined), marks, stamp, scratch)
 
@@ -201,7 +199,7 @@ def settle_pairs(
 ) -> int:
     """Answer the UNDECIDED pairs. Returns how many still are, for want of allowance."""
     tasks = np.empty((_BLOCK, 5), np.int64)
-    joined = labels.horizon if k <= labels.joins_until else 0
+    joined = labels.horizon if labels.joining >> min(k, 63) & 1 else 0
     marks = np.zeros(_MOST_MARKS >> (2 if k <= labels.horizon else 0), np.uint16)
     ends, graph = np.empty(2, np.int32), labels.ordered.graph
     stamp = undecided = 0

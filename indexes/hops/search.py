@@ -5,14 +5,26 @@ from typing import NamedTuple
 import numpy as np
 
 from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, degree, size_of
-from indexes.kernels.arrays import Bits, Bytes, Numbers, clear_words, frozen, has_bit, set_bit, wide
+from indexes.kernels.arrays import (
+    Bits,
+    Bytes,
+    Ints,
+    Numbers,
+    clear_words,
+    frozen,
+    has_bit,
+    set_bit,
+    wide,
+)
 from indexes.kernels.compiling import lean_kernel, step
-from indexes.kernels.machine import borrow, prefetch
+from indexes.kernels.copying import copy_lanes
+from indexes.kernels.machine import LANES, borrow, prefetch
 from indexes.kernels.scratch import NO, UNDECIDED, UNLIMITED, YES, Scratch, spend
 from indexes.kernels.sorted_lists import share_value
 
 NOTHING_AVOIDED = frozen(np.zeros(0, np.int64))
 _SAMPLE_PAIRS = 256
+_RUN = 128
 
 
 class NoIndex(NamedTuple):
@@ -65,6 +77,25 @@ def _weigh(
 
 
 @step
+def _gather(
+    graph: Graph, avoided: Bits, side: int, head: int, tail: int, end: int, queue: Ints
+) -> tuple[int, int]:
+    """Copy a run of short lists to `queue[end:]`. Returns the new head, and where they end."""
+    offsets, neighbours = graph.offsets[side], graph.neighbours[side]
+    limit = min(end + _RUN, len(queue) - LANES)
+    while head < tail and end < limit:
+        node = queue[np.uint64(head)]
+        start, stop = wide(offsets[np.uint64(node)]), wide(offsets[np.uint64(node + 1)])
+        if not (len(avoided) and has_bit(avoided, node)):
+            if stop - start > LANES or start + LANES > len(neighbours):
+                break
+            copy_lanes(neighbours, start, queue, end)
+            end += stop - start
+        head += 1
+    return head, end
+
+
+@step
 def _advance(
     graph: Graph,
     avoided: Bits,
@@ -78,10 +109,14 @@ def _advance(
     """One more hop on one side: whether the sides met, and the new tail."""
     queue, own, theirs = scratch.queue[side], scratch.seen[side], scratch.seen[1 - side]
     end = tail
-    for slot in range(head, tail):
-        if len(avoided) and has_bit(avoided, queue[slot]):
-            continue
-        for other in adjacent(graph, side, queue[slot]):
+    while head < tail:
+        # One loop over many short lists is quicker than a loop for each.
+        after, gathered = _gather(graph, avoided, side, head, tail, end, queue)
+        if after > head:
+            head, others = after, borrow(queue, end, gathered)
+        else:
+            head, others = head + 1, adjacent(graph, side, queue[head])
+        for other in others:
             if has_bit(theirs, other):
                 return True, end
             if not is_last:
@@ -89,7 +124,6 @@ def _advance(
                 queue[np.uint64(end)] = other
                 end += is_new
                 own[np.uint64(other >> 6)] |= wide(is_new) << (other & 63)
-                prefetch(graph.offsets[side], other * is_new)
     return False, end
 
 

@@ -13,11 +13,11 @@ from tests.graphs import all_pairs, distance_table, graph_of, random_edges, samp
 BUDGET = 2**30
 
 
-def labelled(graph, has_landmarks, entries, work=UNLIMITED, joins_until=UNLIMITED):
+def labelled(graph, has_landmarks, entries, work=UNLIMITED, joining=-1):
     landmarks = build_landmarks(graph, BUDGET, True) if has_landmarks else NO_LANDMARKS
     by_rank = graph.by_degree_product()
     labels = build_distance_labels(graph, by_rank, landmarks, BUDGET, entries, work)
-    tables = labels._replace(joins_until=joins_until)
+    tables = labels._replace(joining=joining)
     return HopIndex(graph, ReachIndex.build(graph), tables, {"method": "labels"})
 
 
@@ -28,14 +28,14 @@ def cases():
     return whole + [sampled_distances(shape, 1500, 6) for shape in (cited, grid, web)]
 
 
-@pytest.mark.parametrize("joins_until", [0, UNLIMITED])
+@pytest.mark.parametrize("joining", [0, -1])
 @pytest.mark.parametrize("has_landmarks", [False, True])
-def test_labels_cut_short_at_any_horizon_stay_exact(has_landmarks, joins_until):
+def test_labels_cut_short_at_any_horizon_stay_exact(has_landmarks, joining):
     horizons = set()
     for graph, pairs, distances in cases():
         for share in 2, 4, 8, 16, 1000:
             entries = share * graph.node_count
-            index = labelled(graph, has_landmarks, entries, joins_until=joins_until)
+            index = labelled(graph, has_landmarks, entries, joining=joining)
             horizons.add(index.tables.horizon)
             for k in 0, 1, 2, 3, 5, 8, 14, 15, 33:
                 assert np.array_equal(index.query(*pairs, k), distances <= k), (graph, share, k)

@@ -1,0 +1,24 @@
+"""Copies a short list in one move, with no loop whose end the processor would mispredict."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+
+from indexes.kernels.machine import LANES, intrinsic
+
+
+@intrinsic
+def copy_lanes(typing: Any, given: Any, start: Any, into: Any, place: Any) -> Any:
+    """LANES int32 values, from and to flat indexes. Both arrays must have that many there."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def address(kind: Any, array: Any, index: Any) -> Any:
+            element = builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+            return builder.bitcast(element, ir.VectorType(ir.IntType(32), LANES).as_pointer())
+
+        values = builder.load(address(given, *args[:2]), align=4)
+        builder.store(values, address(into, *args[2:]), align=4)
+        return context.get_dummy_value()
+
+    return types.void(given, types.int64, into, types.int64), generate
