@@ -1,4 +1,4 @@
-"""Kills writers, builders, importers and exporters, and checks the store after each kill.
+"""Kills writers, builders, importers, syncs and exporters, and checks the store after each kill.
 
 They are the service's own code, forked from this process: a start of its own would cost each one
 seconds of imports, where a fork costs milliseconds. So call this from a process with no threads.
@@ -19,6 +19,7 @@ from app.loading.input_files import given_inputs
 from app.loading.loader import Loader
 from app.loading.progress import Progress
 from app.loading.stores import open_store
+from app.loading.syncing import Syncer
 from app.queries.catalog import Window
 from app.serving.board import Board, clear_run_directory
 from app.serving.follower import Follower
@@ -66,8 +67,10 @@ class Trial:
             ("export", (self._writer, self._exporter)),
             ("import", importing),
             ("import", (*importing, self._exporter)),
+            ("import", (self._syncer, self._writer)),
+            ("import", (self._syncer, self._writer, self._builder)),
         ]
-        slowest, jobs = rng.choice(choices)
+        slowest, jobs = choices[self.tally["kills"] % len(choices)]
         with self._running(jobs) as receiver:
             # Timing a round now and then spreads the kills over all of it, on any machine.
             if jobs not in self._round_seconds or rng.random() < 0.2:
@@ -136,15 +139,28 @@ class Trial:
         for generation in itertools.count(self._generation + 1):
             tell(("import", self._import(generation)))
 
+    def _syncer(self, tell: Tell) -> None:
+        """By changes and by a snapshot in turn."""
+        for generation in itertools.count(self._generation + 1):
+            most = 1000 * (generation % 2)
+            settings = self._with_files(generation, force=True, max_sync_changes=most)
+            with given_inputs(settings) as inputs:
+                syncer = Syncer(settings, _QUIET, lambda _: None, lambda _: None)
+                if inputs:
+                    tell(("import", (generation, syncer.sync(inputs).revision)))
+
     def _exporter(self, tell: Tell) -> None:
         while True:
             export_facts(self._store.newest()[0], self._work / "export")
             tell(("export", None))
 
-    def _import(self, generation: int) -> tuple[int, int]:
+    def _with_files(self, generation: int, **more: Any) -> Settings:
         history.write_files(history.imported(generation), folder := self._work / "files")
         files: dict[str, Any] = {table: folder / f"{table}.csv" for table in history.HEADERS}
-        settings = Settings(replace=True, **files, **self._given)
+        return Settings(replace=True, **files, **self._given, **more)
+
+    def _import(self, generation: int) -> tuple[int, int]:
+        settings = self._with_files(generation)
         with self._store.directory.owned(), given_inputs(settings) as inputs:
             return generation, Loader(settings, _QUIET).prepare(inputs, True).origin.revision
 
@@ -161,7 +177,10 @@ class Trial:
         generation = history.marked(rows, "import") or 0
         unheard_imports = generation - self._generation
         unheard_writes = position.revision - self._revision - unheard_imports
-        require(0 <= unheard_imports <= (self._importer in jobs), "every import was kept")
+        require(
+            0 <= unheard_imports <= (self._importer in jobs or self._syncer in jobs),
+            "every import was kept",
+        )
         require(position.revision >= self._revision, "every write was kept")
         require(unheard_writes <= (self._writer in jobs), "no write was made up")
         self.tally["kills between a commit and its answer"] += position.revision > self._revision

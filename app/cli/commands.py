@@ -14,7 +14,8 @@ from app.settings import Settings, UsageError
 from indexes import Graph, transitive_reduction
 from storage.errors import DamagedError, OutdatedError
 from storage.facts import PRIVATE, VISIBILITIES
-from storage.snapshots.data_directory import FORMAT, DataDirectory, Manifest
+from storage.journal.counting import row_counts
+from storage.snapshots.data_directory import DataDirectory, Manifest
 
 
 def build(settings: Settings, progress: Progress) -> None:
@@ -37,7 +38,7 @@ def reduce(settings: Settings, progress: Progress, output: Path, method: str) ->
     with given_inputs(settings) as inputs, progress.stage("Reading the edges"):
         if inputs is None:
             raise UsageError("name the file to reduce")
-        facts = import_files(inputs, PRIVATE, progress.say, progress.warn)
+        facts = import_files(inputs, PRIVATE, progress.say, progress.warn, expects_roots=False)
     with progress.stage("Reducing"):
         graph = Graph.from_edges(*facts.edges, len(facts.documents))
         reduced = transitive_reduction(graph, method)
@@ -71,16 +72,18 @@ def export(settings: Settings, progress: Progress, folder: Path) -> None:
 def info(settings: Settings) -> None:
     store = open_store(settings)
     facts, position, origin = store.newest()
+    counts = row_counts(facts)
     report = {
         "store": store.name,
-        "format": FORMAT,
+        "format": store.stored_format(),
         "revision": position.revision,
         "imported_revision": origin.revision,
         "default_visibility": VISIBILITIES[facts.default_visibility],
         "nodes": len(facts.documents),
         "edges": len(facts.edges.first),
-        "grants": len(facts.grants.first),
-        "memberships": len(facts.members.first),
+        "labels": {label: len(pairs.first) for label, pairs in facts.edges_by_label.items()},
+        **{table: counts[table] for table in ("grants", "denies", "restrictions", "search_keys")},
+        "memberships": counts["members"],
     }
     if manifest := store.manifest():
         details = stored_details(store.directory.indexes_path(manifest.snapshot))

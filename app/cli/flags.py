@@ -26,6 +26,10 @@ _SERVING = (
 COMMANDS: dict[str, tuple[str, tuple[type[Section], ...]]] = {
     "serve": ("import the files if they are new, and answer queries", _BUILDING + _SERVING),
     "build": ("import the files and build the indexes, to serve later", _BUILDING),
+    "sync": (
+        "make the stored data match the files, even while serving",
+        (sections.SyncSettings, sections.StoreSettings, *_READING),
+    ),
     "reduce": (
         "write a graph without its redundant edges",
         (sections.ReadingSettings, sections.OutputSettings),
@@ -43,11 +47,12 @@ Every flag is also an environment variable: --data-dir is REACHD_DATA_DIR.
 
 exit status: 0 done; 1 the system refused, as with a port in use or a full disk; 2 wrong flags;
 3 a wrong input file; 4 damaged or newer stored data; 5 the data directory is in use; 6 the import
-needs --replace or --reimport"""
+needs --replace, --reimport or --force"""
 _EXAMPLES = """\
 examples:
   reachd serve --demo
   reachd serve --edges links.csv --documents documents.csv --grants grants.csv
+  reachd sync --edges links.csv --documents documents.csv --grants grants.csv
   reachd reduce dependencies.csv -o minimal.csv
 
 """

@@ -61,6 +61,10 @@ def _run(arguments: argparse.Namespace, settings: Settings) -> None:
     match arguments.command:
         case "build":
             commands.build(settings, Progress())
+        case "sync":
+            from app.cli.sync import sync
+
+            sync(settings, Progress())
         case "reduce":
             commands.reduce(settings, Progress(), arguments.output, arguments.method)
         case "export":

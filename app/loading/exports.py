@@ -38,7 +38,8 @@ def verify_export(folder: Path) -> str:
         )
     return (
         f"The export is readable and consistent: {len(facts.documents):,} nodes, "
-        f"{len(facts.edges.first):,} edges, {len(facts.grants.first):,} grants and "
+        f"{len(facts.edges.first):,} edges, {len(facts.grants.first):,} grants, "
+        f"{len(facts.denies.first):,} denies, {len(facts.restrictions.first):,} restrictions and "
         f"{len(facts.members.first):,} memberships"
     )
 

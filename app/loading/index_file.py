@@ -55,8 +55,22 @@ class IndexFile(NamedTuple):
         except DamagedError:
             return {}
 
+    @staticmethod
+    def is_outdated(path: Path) -> bool:
+        return bool(IndexFile.details_of(path).get("layout", _layout()) != _layout())
+
     def tables(self, kind: type[Tables], name: str) -> Tables:
         return unpack(kind, self.arrays, name)
+
+    def write_with(self, path: Path, name: str, part: Part) -> None:
+        """A copy in which this stands for the part of that name, as if from the same inputs."""
+        old, new = self.details["parts"][name], _packed(part.tables)
+        arrays = {key: array for key, array in self.arrays.items() if key not in old["arrays"]}
+        details = {
+            "parts": self.details["parts"] | {name: old | {"arrays": list(new)}},
+            "descriptions": self.details["descriptions"] | part.descriptions,
+        }
+        write_arrays(path, self.details | details, arrays | new)
 
 
 class IndexWriter:
@@ -78,9 +92,7 @@ class IndexWriter:
             descriptions = {key: file.details["descriptions"][key] for key in earlier["indexes"]}
         else:
             tables, descriptions = build()
-            arrays = {
-                key: array for part in tables for key, array in pack(tables[part], part).items()
-            }
+            arrays = _packed(tables)
         self._parts[name] = {
             "inputs": digest,
             "arrays": list(arrays),
@@ -102,6 +114,10 @@ class IndexWriter:
             with suppress(DamagedError):
                 self._previous_file = IndexFile(*map_arrays(path, verify=True, preload=False))
         return self._previous_file
+
+
+def _packed(tables: dict[str, Any]) -> dict[str, NDArray[Any]]:
+    return {key: array for name in tables for key, array in pack(tables[name], name).items()}
 
 
 def _digest(inputs: object) -> str:

@@ -34,6 +34,7 @@ class Indexes(NamedTuple):
     document_slots: Longs
     principal_slots: Longs
     descriptions: dict[str, dict[str, Any]]
+    memory_budget: int
 
 
 def write_indexes(
@@ -98,6 +99,7 @@ def _link_indexes(facts: Facts, settings: IndexSettings, progress: Progress) -> 
             h=settings.hop_h,
             memory_budget=settings.memory_budget,
             reach=reach,
+            quick=True,
         )
     return Part(
         {"graph": graph, "reach": reach.tables, "hub": hub, "khop": hops.tables},
@@ -174,4 +176,5 @@ def open_indexes(path: Path, position: Position, verify: bool) -> Indexes:
         arrays["document_slots"],
         arrays["principal_slots"],
         described,
+        budget,
     )

@@ -3,24 +3,23 @@
 The caller owns the directory.
 """
 
-from contextlib import suppress
+from collections.abc import Callable
+from functools import partial
 
-from app.loading.indexing import INDEX_STAGES, open_indexes, stored_details, write_indexes
+from app.loading.building import SnapshotBuilder
+from app.loading.indexing import INDEX_STAGES
 from app.loading.planning import Planner
 from app.loading.progress import Progress
 from app.loading.steady_files import SteadyFiles
 from app.loading.stores import open_store
-from app.loading.stores.store import Found
-from app.settings import IndexSettings, Settings
-from indexes.kernels.caching import has_compiled_kernels
-from storage.errors import DamagedError
-from storage.facts import Facts
-from storage.journal.entries import Origin, Position
+from app.loading.stores.store import Found, Revision
+from app.settings import Settings
+from storage.facts import NO_PAIRS, Facts
+from storage.journal.entries import BEGINNING, Origin, Position
+from storage.names import Names
 from storage.reading.inputs import Inputs
 from storage.snapshots.data_directory import Manifest
-from storage.snapshots.facts_file import write_facts
-
-_COMPILING = "The first build also compiles the kernels, which takes about a minute, once."
+from storage.snapshots.facts_file import read_facts
 
 
 class Loader:
@@ -29,14 +28,14 @@ class Loader:
         self._progress = progress
         self._store = open_store(settings, progress.say)
         self._directory = self._store.directory
+        self._builder = SnapshotBuilder(settings, self._store, progress)
 
     def prepare(self, inputs: Inputs | None, must_import: bool = False) -> Manifest:
-        """With `must_import`, it is an error if the store ends up with other files than these."""
+        """With `must_import`, it is an error to end up with other files than these, or no data."""
         planner = Planner(self._settings, self._store, self._progress, must_import)
         found = self._store.recover()
         if inputs is None:
-            planner.check_without_files(found)
-            manifest = self._open(found)
+            manifest = self._open_or_start_empty(found, planner)
         else:
             manifest = self._import_or_open(found, SteadyFiles(inputs), planner)
         self._directory.remove_leftovers()
@@ -44,27 +43,47 @@ class Loader:
 
     def rebuild(self) -> Manifest:
         """Publish a snapshot of the newest revision."""
-        return self._publish(*self._store.newest_cheaply())
+        return self._builder.publish(self._store.newest_cheaply)
+
+    def improve(self) -> Manifest:
+        return self._builder.improve()
+
+    def build_offered(self, name: str) -> Manifest:
+        """Stage a snapshot of the facts that a sync offers. Its manifest is only for a trial."""
+        with self._directory.staging(name), self._store.roll() as roll:
+            roll.download(name, path := self._directory.facts_path(name))
+            self._builder.write_indexes(name, read_facts(path, BEGINNING, verify=True), BEGINNING)
+        return self._store.required_manifest()._replace(snapshot=name, position=BEGINNING)
+
+    def _open_or_start_empty(self, found: Found, planner: Planner) -> Manifest:
+        while origin := planner.plan_without_files(found):
+            if manifest := self._import(found, partial(_no_facts, origin), origin, planner):
+                return manifest
+            found = self._store.recover()
+        return self._open(found)
 
     def _import_or_open(self, found: Found, files: SteadyFiles, planner: Planner) -> Manifest:
         is_overtaken = False
         while origin := planner.plan(found, files.fingerprint, is_overtaken):
-            if manifest := self._import(found, files, origin, planner):
+            read = partial(self._read, found, files, origin)
+            if manifest := self._import(found, read, origin, planner):
                 return manifest
             found, is_overtaken = self._store.recover(), True
         return self._open(found)
 
     def _open(self, found: Found) -> Manifest:
+        def load() -> Revision:
+            with self._progress.stage("Loading the stored data"):
+                return self._store.newest()
+
         if found.snapshot is not None:
-            self._refresh_indexes(found.snapshot)
+            self._builder.refresh_indexes(found.snapshot)
             return found.snapshot
         self._progress.expect(2 + INDEX_STAGES)
-        with self._progress.stage("Loading the stored data"):
-            newest = self._store.newest()
-        return self._publish(*newest)
+        return self._builder.publish(load)
 
     def _import(
-        self, found: Found, files: SteadyFiles, origin: Origin, planner: Planner
+        self, found: Found, read: Callable[[], Facts], origin: Origin, planner: Planner
     ) -> Manifest | None:
         """None if another import came first. All that can fail comes before the replacement."""
 
@@ -74,76 +93,36 @@ class Loader:
             return stored == found.origin
 
         self._progress.expect(3 + INDEX_STAGES)
-        facts = self._read(found, files, origin)
+        with self._progress.stage("Reading the files"):
+            facts = read()
         position = found.head.after(0)
         with self._directory.new_snapshot(position.revision) as name:
-            built = self._build(name, facts, position, origin)
+            facts = self._builder.write_facts(name, facts, position)
+            self._builder.write_indexes(name, facts, position)
+            built = Manifest(self._store.name, name, position, origin)
             with self._progress.stage("Storing the import"):
                 manifest = self._store.replace(facts, built, may_replace)
-        if manifest and found.origin and manifest.origin.revision > found.origin.revision + 1:
-            self._progress.warn(
-                "--replace discarded the changes written through the API (revisions "
-                f"{found.origin.revision + 1} to {manifest.origin.revision - 1})"
-            )
+        if manifest and found.origin:
+            planner.warn_of_discarded(found.origin, manifest.origin)
         return manifest
 
     def _read(self, found: Found, files: SteadyFiles, origin: Origin) -> Facts:
         # Imported late: a restart parses nothing, and need not wait for Arrow.
         from app.loading.surprises import surprises
-        from storage.reading.importing import import_files
 
         def load_old() -> Facts | None:
             return None if found.damage else self._store.newest_cheaply()[0]
 
-        progress = self._progress
-        with progress.stage("Reading the files"):
-            facts = import_files(
-                files.inputs, origin.default_visibility, progress.say, progress.warn
-            )
-            files.check_unchanged()
+        facts = files.read(origin.default_visibility, self._progress)
         if found.origin is not None:
             is_remembered = self._settings.default_visibility is None
             for surprise in surprises(files.inputs, facts, load_old, is_remembered):
-                progress.warn(surprise)
+                self._progress.warn(surprise)
         return facts
 
-    def _publish(self, facts: Facts, position: Position, origin: Origin) -> Manifest:
-        with self._directory.new_snapshot(position.revision) as name:
-            manifest = self._build(name, facts, position, origin)
-            self._directory.publish(manifest)
-        return manifest
 
-    def _build(self, name: str, facts: Facts, position: Position, origin: Origin) -> Manifest:
-        manifest = Manifest(self._store.name, name, position, origin)
-        with self._progress.stage("Writing the facts"):
-            write_facts(self._directory.facts_path(name), facts, position)
-        self._write_indexes(manifest, self._index_settings())
-        return manifest
-
-    def _refresh_indexes(self, manifest: Manifest) -> None:
-        path, settings = self._directory.indexes_path(manifest.snapshot), self._index_settings()
-        try:
-            open_indexes(path, manifest.position, verify=True)
-            if stored_details(path)["settings"] == settings.model_dump():
-                self._progress.say(f"Opened the snapshot of revision {manifest.position.revision}.")
-                return
-            self._progress.say("The index settings changed; rebuilding the indexes.")
-        except DamagedError as error:
-            self._progress.warn(f"{error}; rebuilding the indexes from the facts")
-        self._progress.expect(INDEX_STAGES)
-        self._directory.remove_leftovers()
-        self._write_indexes(manifest, settings)
-
-    def _write_indexes(self, manifest: Manifest, settings: IndexSettings) -> None:
-        if not has_compiled_kernels():
-            self._progress.say(_COMPILING)
-        facts = self._directory.facts(manifest, verify=False)
-        path = self._directory.indexes_path(manifest.snapshot)
-        write_indexes(path, facts, manifest.position, settings, self._progress)
-
-    def _index_settings(self) -> IndexSettings:
-        stored = {}
-        with suppress(DamagedError):
-            if manifest := self._directory.manifest():
-                stored = stored_details(self._directory.indexes_path(manifest.snapshot))
-        return self._settings.index_settings(stored.get("settings", {}))
+def _no_facts(origin: Origin) -> Facts:
+    nobody = Names.of(())
+    return Facts(
+        nobody, nobody.text, NO_PAIRS, nobody, NO_PAIRS, NO_PAIRS, origin.default_visibility
+    )

@@ -3,9 +3,10 @@
 from contextlib import suppress
 
 from app.loading.input_files import fingerprint
+from app.loading.progress import Progress
 from storage.errors import InputError
-from storage.facts import COLUMN_NAMES
-from storage.reading.inputs import Inputs
+from storage.facts import COLUMN_NAMES, Facts
+from storage.reading.inputs import Inputs, files_of
 
 
 class SteadyFiles:
@@ -14,7 +15,15 @@ class SteadyFiles:
         self._stamps = self._read_stamps()
         self.fingerprint = fingerprint(inputs)
 
-    def check_unchanged(self) -> None:
+    def read(self, default_visibility: int, progress: Progress) -> Facts:
+        # Imported late: a restart parses nothing, and need not wait for Arrow.
+        from storage.reading.importing import import_files
+
+        facts = import_files(self.inputs, default_visibility, progress.say, progress.warn)
+        self._check_unchanged()
+        return facts
+
+    def _check_unchanged(self) -> None:
         # The stamps also catch a file that was swapped and then swapped back.
         stamps = self._read_stamps()
         changed = [name for name, stamp in self._stamps.items() if stamps.get(name) != stamp]
@@ -29,7 +38,8 @@ class SteadyFiles:
         for table in COLUMN_NAMES:
             if file := getattr(self.inputs, table):
                 with suppress(OSError):  # The fingerprint reports it.
-                    status = file.path.stat()
-                    stamp = status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns
-                    stamps[f"--{table} {file.path}"] = stamp
+                    for path in files_of(file.path):
+                        status = path.stat()
+                        stamp = status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns
+                        stamps[f"--{table} {path}"] = stamp
         return stamps

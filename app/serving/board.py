@@ -7,6 +7,7 @@ from pathlib import Path
 # A ticket is a random number that changes whenever its event happens. Unlike a counter, it stays
 # right when two processes store theirs in either order.
 WRITE_TICKET, SNAPSHOT_TICKET, REBUILD_TICKET, REBUILDING, REBUILDS, REBUILD_FAILURES = range(6)
+IMPROVING = 6
 _NUMBERS = 64
 _SIZE = 1024
 
@@ -26,6 +27,12 @@ def clear_run_directory(path: Path) -> None:
     for file in path.glob("*.shared"):
         file.unlink()
     Board(path)
+
+
+def announce_write(run_path: Path) -> None:
+    """From outside the service, if one runs here: no worker answers before it has caught up."""
+    if (run_path / "board.shared").exists():
+        Board(run_path).signal(WRITE_TICKET)
 
 
 class Board:

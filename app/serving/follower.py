@@ -134,10 +134,18 @@ class Follower:
             try:
                 self._advance(self._editor or self._open())
             except DivergedError:
-                # Trimmed past this view, or another history: until that is settled, do not answer.
-                self.confirmed_at = -math.inf
                 self._editor = None
+                self._start_anew()
+
+    def _start_anew(self) -> None:
+        """The journal was trimmed past the view, restarted by an import, or is another's."""
+        with suppress(StorageError, OSError):
+            # A sync has its snapshot ready, so answering can go on for the moment that this takes.
+            if self._store.adopt_sync(self.journal):
                 self._advance(self._open())
+                return
+        self.confirmed_at = -math.inf
+        self._advance(self._open())
 
     def _advance(self, editor: Editor) -> None:
         ticket, started = self._board.numbers[WRITE_TICKET], time.monotonic()

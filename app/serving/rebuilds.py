@@ -1,17 +1,19 @@
-"""Decides when to rebuild, runs the builder in another process, and clears up after it."""
+"""Decides what to build and when, and clears up after the builder."""
 
 import logging
 import math
-import os
-import signal
 import time
-from multiprocessing.connection import Connection
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING
 
+from app.loading.improving import next_to_improve
+from app.loading.indexing import stored_details
 from app.loading.loader import Loader
-from app.loading.progress import Progress
 from app.loading.stores import open_store
-from app.queries.warm_up import warm_up
 from app.serving.board import (
+    IMPROVING,
     REBUILD_FAILURES,
     REBUILD_TICKET,
     REBUILDING,
@@ -19,30 +21,21 @@ from app.serving.board import (
     SNAPSHOT_TICKET,
     Board,
 )
-from app.serving.children import CONTEXT, start_child
+from app.serving.builder import Job, run_builder
 from app.serving.routine import Routine
 from app.settings import Settings
 from storage.errors import OlderFormatError, StorageError
-from storage.snapshots.data_directory import DataDirectory
+
+if TYPE_CHECKING:
+    from app.serving.presence import Presence
 
 _log = logging.getLogger("reachd")
 _TICK_SECONDS = 0.1
 _LONGEST_PAUSE_SECONDS = 60
-
-
-def _build(settings: Settings, failure: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    os.nice(5)  # Requests come first.
-    try:
-        manifest = Loader(settings, Progress(quiet=True)).rebuild()
-        # If `auto` chose another method, compile it here rather than in the workers.
-        warm_up(DataDirectory(settings.data_dir), manifest)
-    except Exception as error:
-        is_expected = isinstance(error, StorageError | OSError | MemoryError)
-        if not is_expected:
-            _log.exception("the builder crashed")
-        failure.send_bytes((str(error) or type(error).__name__).encode(errors="replace")[:900])
-        raise SystemExit(1) from None
+# Sooner after a start or a rebuild, the workers are still busy with that snapshot.
+_IDLE_SECONDS = 2
+_REBUILD = Job("rebuilding", Loader.rebuild)
+_IMPROVE = Job("building a faster index", Loader.improve, niceness=19)
 
 
 class Rebuilder:
@@ -59,46 +52,68 @@ class Rebuilder:
         self._stopping = self._routine.stopping
         self._served_request = self._board.numbers[REBUILD_TICKET]
         self._waiting_since = math.inf
+        self._idle_since = time.monotonic()
         self._failures_in_a_row = 0
+        self._settled = ""  # a snapshot that is not to be improved
+        self._staged = ""  # the last one that was built for a sync
+        self._presence: Presence | None = None
+        if self._store.has_replicas:
+            from app.serving import presence  # It needs the postgres extra.
+
+            self._presence = presence.Presence(settings, self._store, self._board)
 
     def start(self) -> None:
+        if self._presence:
+            self._presence.start()
         self._routine.start()
 
     def stop(self) -> None:
         if self._routine.stop(5):
             self._journal.close()
+        if self._presence:
+            self._presence.stop()
+
+    @property
+    def _offered(self) -> str:
+        return self._presence.offered if self._presence else ""
 
     def _watch(self) -> None:
         if self._stopping.wait(self._store.poll_seconds):
             return
         try:
-            if self._is_due() and not self._rebuild():
+            if self._offered != self._staged:
+                self._stage(self._offered)
+            elif not self._is_due():
+                self._improve_if_idle()
+            elif not self._rebuild():
                 pause = 2.0 ** min(self._failures_in_a_row - 1, 10)
                 self._stopping.wait(min(pause, _LONGEST_PAUSE_SECONDS))
         except OlderFormatError:
             self._store.upgrade()
 
     def _is_due(self) -> bool:
-        settings, position = self._settings, self._manifest.position
-        pending = self._journal.head().changes - position.changes
+        is_continued = self._journal.contains(self._manifest.position)
+        if not is_continued and self._store.adopt_sync(self._journal):
+            self._take_up_published()
+            is_continued = self._journal.contains(self._manifest.position)
+        return not is_continued or self._is_wanted()
+
+    def _is_wanted(self) -> bool:
+        settings = self._settings
+        pending = self._journal.head().changes - self._manifest.position.changes
         self._waiting_since = min(self._waiting_since, time.monotonic()) if pending else math.inf
         return (
             pending >= min(settings.rebuild_changes, settings.max_pending_changes)
             or time.monotonic() - self._waiting_since >= settings.rebuild_seconds
             or self._board.numbers[REBUILD_TICKET] != self._served_request
-            or not self._journal.contains(position)
         )
 
     def _rebuild(self) -> bool:
         numbers, started = self._board.numbers, time.monotonic()
-        request = numbers[REBUILD_TICKET]
+        request, previous = numbers[REBUILD_TICKET], self._manifest
         numbers[REBUILDING] = 1
         try:
-            failure = self._run_builder()
-            # A builder may die after publishing, so look either way.
-            previous, self._manifest = self._manifest, self._store.required_manifest()
-            self._board.signal(SNAPSHOT_TICKET)
-            self._directory.remove_other_snapshots(self._manifest)
+            failure = self._run(_REBUILD)
             if self._stopping.is_set():
                 return True
             self._board.last_failure = failure
@@ -116,25 +131,61 @@ class Rebuilder:
         # Workers read on from their own revision, so give them a moment to pass the new one.
         if previous.position != self._manifest.position and not self._stopping.wait(_TICK_SECONDS):
             self._journal.trim(revision)
+        self._store.remove_abandoned(self._journal, kept=self._staged)
         return True
 
-    def _run_builder(self) -> str | None:
+    def _stage(self, name: str) -> None:
+        """Build the snapshot that a sync offers, in place of any that an earlier one did."""
+        self._store.remove_abandoned(self._journal)
+        if name and self._presence:
+            job = Job("building a snapshot for a sync", partial(Loader.build_offered, name=name))
+            failure = self._run(job, lambda: self._offered != name)
+            if self._stopping.is_set() or self._offered != name:
+                self._store.remove_abandoned(self._journal)
+                name = ""
+            else:
+                self._presence.prepared = name, failure or ""
+        self._staged = name
+
+    def _improve_if_idle(self) -> None:
+        name = self._manifest.snapshot
+        if name == self._settled or time.monotonic() - self._idle_since < _IDLE_SECONDS:
+            return
+        if not next_to_improve(stored_details(self._directory.indexes_path(name))):
+            self._settled = name
+            return
+        gave_way = False
+
+        def must_give_way() -> bool:
+            nonlocal gave_way
+            with suppress(StorageError):
+                gave_way = (
+                    self._offered != self._staged
+                    or self._is_wanted()
+                    or not self._journal.contains(self._manifest.position)
+                )
+            return gave_way
+
+        self._board.numbers[IMPROVING] = 1
+        try:
+            failure = self._run(_IMPROVE, must_give_way)
+        finally:
+            self._board.numbers[IMPROVING] = 0
+        if failure and not gave_way and not self._stopping.is_set():
+            self._settled = name
+            _log.warning("no faster index was built", extra={"fields": {"cause": failure}})
+
+    def _run(self, job: Job, must_give_way: Callable[[], bool] = lambda: False) -> str | None:
         """Why it failed, if it did."""
-        receiver, sender = CONTEXT.Pipe(duplex=False)
-        with receiver:
-            try:
-                with sender:
-                    builder = start_child(_build, self._settings, sender)
-            except OSError as error:
-                return f"the builder could not be started: {error}"
-            _log.info("rebuilding", extra={"fields": {"builder_pid": builder.pid}})
-            while builder.is_alive():
-                builder.join(_TICK_SECONDS)
-                if self._stopping.is_set():
-                    builder.kill()
-            code = builder.exitcode or 0
-            try:
-                return receiver.recv_bytes().decode(errors="replace")
-            except EOFError:
-                how = f"was killed by signal {-code}" if code < 0 else f"exited with status {code}"
-                return f"the builder {how}" if code else None
+        failure = run_builder(
+            self._settings, job, lambda: self._stopping.is_set() or must_give_way()
+        )
+        # A builder may die after publishing, so look either way.
+        self._take_up_published()
+        self._idle_since = time.monotonic()
+        return failure
+
+    def _take_up_published(self) -> None:
+        self._manifest = self._store.required_manifest()
+        self._board.signal(SNAPSHOT_TICKET)
+        self._directory.remove_other_snapshots(self._manifest)

@@ -4,7 +4,13 @@ from app.settings.indexes import IndexSettings
 from app.settings.kinds import Section, UsageError
 from app.settings.reading import AccessReadingSettings, ReadingSettings
 from app.settings.serving import LimitSettings, SecuritySettings, ServerSettings, TokenSettings
-from app.settings.store import FileSettings, OutputSettings, RebuildSettings, StoreSettings
+from app.settings.store import (
+    FileSettings,
+    OutputSettings,
+    RebuildSettings,
+    StoreSettings,
+    SyncSettings,
+)
 
 __all__ = [
     "AccessReadingSettings",
@@ -19,6 +25,7 @@ __all__ = [
     "ServerSettings",
     "Settings",
     "StoreSettings",
+    "SyncSettings",
     "TokenSettings",
     "UsageError",
 ]
@@ -36,6 +43,7 @@ class Settings(
     LimitSettings,
     RebuildSettings,
     OutputSettings,
+    SyncSettings,
 ):
     @property
     def database_url(self) -> str | None:

@@ -20,7 +20,7 @@ class StoreSettings(Section):
 class FileSettings(Section):
     """input files (- is standard input)"""
 
-    edges: Path | None = Field(None, description="source,target; a SNAP edge list; or GRAIL .gra")
+    edges: Path | None = Field(None, description="source,target; a graph file; or a folder")
     documents: Path | None = Field(None, description="document,visibility")
     grants: Path | None = Field(None, description="document,principal")
     members: Path | None = Field(None, description="group,member")
@@ -30,6 +30,16 @@ class FileSettings(Section):
     )
     replace: bool = Field(False, description="import changed files even if API changes are lost")
     reimport: bool = Field(False, description="import the files even if they were imported before")
+
+
+class SyncSettings(Section):
+    """syncing"""
+
+    dry_run: bool = Field(False, description="only print what would be added and removed")
+    force: bool = Field(False, description="go ahead even if over half of a table is removed")
+    max_sync_changes: int = Field(
+        20_000, ge=0, description="a larger difference is built into a snapshot first"
+    )
 
 
 class RebuildSettings(Section):

@@ -69,6 +69,10 @@ def origin_after(origin: Origin, entries: Sequence[Entry]) -> Origin:
 Admit = Callable[[Position, Callable[[Position], bool]], None]
 
 
+# Given the head and the stored origin, the entry of a sync. It raises to call the sync off.
+SyncPlan = Callable[[Position, Origin | None], Entry]
+
+
 class Journal(Protocol):
     """Safe to share between threads. Any method may raise `UnavailableError`."""
 

@@ -6,7 +6,7 @@ import sqlite3
 import tempfile
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -20,6 +20,7 @@ from storage.journal.entries import (
     Change,
     Entry,
     Position,
+    SyncMark,
     continuing,
     next_position,
 )
@@ -124,6 +125,16 @@ class SqliteJournal:
             self._era.confirm(position)
         self._mark.record(position.revision)
         return position
+
+    def record_sync(self, plan: Callable[[Position], Entry]) -> Entry:
+        """`plan` is given the head, once no write can come between."""
+        with self._transaction():
+            entry = plan(_head(self._writer))
+            if (mark := SyncMark.of(entry)) and mark.snapshot:
+                self._writer.execute("DELETE FROM entries")
+            self._insert(*entry)
+        self._mark.record(entry.position.revision)
+        return entry
 
     def restart(self, position: Position) -> None:
         """Drop every entry and begin again at an import."""

@@ -54,6 +54,8 @@ def update_details(path: Path, details: dict[str, Any]) -> None:
     with path.open("r+b") as file:
         _, length, _ = _START.unpack(file.read(_START.size))
         fields = orjson.loads(file.read(length))
+        if details.items() <= fields["details"].items():
+            return
         fields["details"] |= details
         header = orjson.dumps(fields).ljust(length)
         if len(header) > length:

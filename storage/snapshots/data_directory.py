@@ -5,9 +5,8 @@ import os
 import re
 import secrets
 import shutil
-import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,15 +14,17 @@ import orjson
 import xxhash
 
 from storage.durable import Draft, remove_drafts, sync_directory
-from storage.errors import DamagedError, InUseError, NewerFormatError
+from storage.errors import DamagedError, NewerFormatError
 from storage.facts import Facts
 from storage.journal.entries import Origin, Position
 from storage.snapshots.array_file import update_details
 from storage.snapshots.facts_file import read_facts
+from storage.snapshots.locks import is_locked, locked_file, locked_folder
 
-FORMAT = 1
+FORMAT = 2
 EMBEDDED, POSTGRES = "sqlite", "postgresql"
 _SNAPSHOT_NAME = re.compile(r"\d{12}-[0-9a-f]{8}")
+_STAGED_NAME = re.compile(r"(\d{12})-[0-9a-f]{8}-sync")
 
 
 class Manifest(NamedTuple):
@@ -31,6 +32,11 @@ class Manifest(NamedTuple):
     snapshot: str
     position: Position
     origin: Origin
+
+
+def staged_name(revision: int) -> str:
+    """For the snapshot of a sync that compared its files with this revision."""
+    return f"{revision:012}-{secrets.token_hex(4)}-sync"
 
 
 class DataDirectory:
@@ -49,6 +55,24 @@ class DataDirectory:
 
     def facts(self, manifest: Manifest, verify: bool) -> Facts:
         return read_facts(self.facts_path(manifest.snapshot), manifest.position, verify)
+
+    def manifest_text(self) -> bytes:
+        """Empty if there is none."""
+        with suppress(FileNotFoundError):
+            return self._manifest_path.read_bytes()
+        return b""
+
+    def stored_format(self) -> int:
+        return int(orjson.loads(self.manifest_text())["format"]) if self.manifest() else FORMAT
+
+    def upgrade(self) -> None:
+        """Format 2 only adds to format 1, so its number is all that has to change.
+
+        It keeps out the first release, which would ignore a deny, so it must come before any write.
+        """
+        with self.publishing():
+            if self.stored_format() < FORMAT and (manifest := self.manifest()):
+                self.publish(manifest)
 
     def manifest(self) -> Manifest | None:
         """None if nothing was ever published here."""
@@ -78,11 +102,32 @@ class DataDirectory:
             yield name
         finally:
             # Not "on failure": one after the rename, in the last sync, leaves it published.
-            if (
-                not self._manifest_path.exists()
-                or name.encode() not in self._manifest_path.read_bytes()
-            ):
+            if name.encode() not in self.manifest_text():
                 shutil.rmtree(self._snapshots / name, ignore_errors=True)
+
+    @contextmanager
+    def staging(self, name: str) -> Iterator[None]:
+        """A folder for a sync's snapshot, which may be filled beside the directory's owner."""
+        folder = self._snapshots / name
+        with ExitStack() as held:
+            with self.publishing():
+                folder.mkdir()
+                held.enter_context(locked_folder(folder))
+            yield
+
+    def staged_names(self) -> set[str]:
+        folders = self._snapshots.glob("*-sync")
+        return {folder.name for folder in folders if _STAGED_NAME.fullmatch(folder.name)}
+
+    def remove_staged(self, name: str) -> None:
+        """Unless it is published, or still in the making. Only while `publishing`."""
+        folder = self._snapshots / name
+        if name.encode() not in self.manifest_text() and not is_locked(folder):
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def publishing(self) -> AbstractContextManager[None]:
+        """A sync and the owner take turns to change the manifest and to remove snapshots."""
+        return locked_folder(self.path)
 
     def restamp(self, manifest: Manifest) -> None:
         """Give a snapshot that is not published yet the manifest's position."""
@@ -107,7 +152,21 @@ class DataDirectory:
         with Draft(self._manifest_path) as draft:
             with draft.writing() as file:
                 file.write(orjson.dumps(fields, option=layout))
+            self._hand_over(draft.path)
             yield draft.commit
+
+    def hand_over(self, snapshot: str) -> None:
+        """Make a staged snapshot durable and the owner's, before a journal entry names it."""
+        folder = self._snapshots / snapshot
+        self._hand_over(folder, *folder.iterdir())
+        sync_directory(self._snapshots)
+
+    def _hand_over(self, *paths: Path) -> None:
+        """What root syncs into a service's directory must be that service's to read and remove."""
+        if os.geteuid() == 0 and (status := self._snapshots.stat()).st_uid:
+            for path in paths:
+                with suppress(PermissionError):
+                    os.chown(path, status.st_uid, status.st_gid, follow_symlinks=False)
 
     def remove_leftovers(self) -> None:
         """Whatever the manifest does not name. Under a damaged manifest, all stays."""
@@ -116,13 +175,20 @@ class DataDirectory:
 
     def remove_other_snapshots(self, manifest: Manifest | None) -> None:
         """A process that has one mapped keeps reading it until it lets go."""
-        kept = manifest.snapshot if manifest else None
-        for folder in self._snapshots.iterdir():
-            if folder.name != kept and _SNAPSHOT_NAME.fullmatch(folder.name):
-                shutil.rmtree(folder, ignore_errors=True)
-        remove_drafts(self._manifest_path)
-        if kept:
-            remove_drafts(self.indexes_path(kept))
+        with self.publishing():
+            current = self.manifest()  # A sync may have published since the caller looked.
+            kept = {each.snapshot for each in (manifest, current) if each}
+            for folder in self._snapshots.iterdir():
+                if folder.name in kept:
+                    remove_drafts(self.indexes_path(folder.name))
+                elif _SNAPSHOT_NAME.fullmatch(folder.name):
+                    shutil.rmtree(folder, ignore_errors=True)
+                # A staged one may be committed and not yet published, until a later import is.
+                elif (staged := _STAGED_NAME.fullmatch(folder.name)) and (
+                    current and current.origin.revision > int(staged[1])
+                ):
+                    self.remove_staged(folder.name)
+            remove_drafts(self._manifest_path)
 
     @contextmanager
     def owned(self) -> Iterator[None]:
@@ -130,38 +196,17 @@ class DataDirectory:
         if not self.path.exists():
             self.path.mkdir(0o700, parents=True, exist_ok=True)
             sync_directory(self.path.absolute().parent)
-        with self._locked("lock", fcntl.LOCK_EX, patience=0):
+        with locked_file(self.path / "lock", fcntl.LOCK_EX, patience=0):
             # The workers and builder of a killed service take a moment to notice and leave.
-            with self._locked("children.lock", fcntl.LOCK_EX, patience=15):
+            with locked_file(self.path / "children.lock", fcntl.LOCK_EX, patience=15):
                 pass
             yield
 
     @contextmanager
     def joined(self) -> Iterator[None]:
         """For a child of the owner: no new owner starts while it lives."""
-        with self._locked("children.lock", fcntl.LOCK_SH, patience=0):
+        with locked_file(self.path / "children.lock", fcntl.LOCK_SH, patience=0):
             yield
-
-    @contextmanager
-    def _locked(self, name: str, kind: int, patience: float) -> Iterator[None]:
-        descriptor = os.open(self.path / name, os.O_RDWR | os.O_CREAT, 0o600)
-        deadline = time.monotonic() + patience
-        try:
-            while not _try_lock(descriptor, kind):
-                if time.monotonic() >= deadline:
-                    raise InUseError(f"another reachd process is using {self.path}")
-                time.sleep(0.02)
-            yield
-        finally:
-            os.close(descriptor)
-
-
-def _try_lock(descriptor: int, kind: int) -> bool:
-    try:
-        fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True
 
 
 def _checksum(fields: dict[str, Any]) -> str:

@@ -15,7 +15,7 @@ from app.http.fields import Answer, Read
 from app.http.guard import OPEN, READ
 from app.http.problems import documented
 from app.http.routing import Serving, router_for
-from app.serving.board import REBUILD_FAILURES, REBUILDING, REBUILDS
+from app.serving.board import IMPROVING, REBUILD_FAILURES, REBUILDING, REBUILDS
 from app.serving.scheduler import BusyError
 from app.serving.service import Service
 from storage.facts import VISIBILITIES
@@ -36,6 +36,7 @@ class IndexStats(BaseModel):
 
 class RebuildStats(BaseModel):
     running: bool
+    improving: bool = Field(description="Whether a faster index of the same links is being built.")
     completed: int
     failures: int
     last_error: str | None = Field(description="Null if the latest rebuild succeeded.")
@@ -70,6 +71,7 @@ async def get_stats(query: Annotated[Read, Query()], service: Serving) -> Any:
         "pending_changes": view.pending_changes,
         "rebuild": {
             "running": bool(numbers[REBUILDING]),
+            "improving": bool(numbers[IMPROVING]),
             "completed": numbers[REBUILDS],
             "failures": numbers[REBUILD_FAILURES],
             "last_error": service.board.last_failure,

@@ -1,16 +1,26 @@
 """The data directory as the store: the facts are its snapshot, and the journal is SQLite."""
 
 import math
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 
+from app.loading.index_file import IndexFile
 from app.loading.stores.store import Found, MayReplace, Revision, Store
-from app.settings import Settings
-from storage.errors import DamagedError, DivergedError, UnavailableError
+from app.settings import Settings, UsageError
+from storage.errors import DamagedError, DivergedError, InUseError, StorageError, UnavailableError
 from storage.facts import Facts
-from storage.journal.entries import BEGINNING, Entry, Position
+from storage.journal.entries import (
+    BEGINNING,
+    Entry,
+    Origin,
+    Position,
+    SyncMark,
+    SyncPlan,
+    origin_after,
+)
 from storage.journal.folding import fold
 from storage.journal.sqlite import SqliteJournal
-from storage.snapshots.data_directory import EMBEDDED, Manifest
+from storage.snapshots.data_directory import EMBEDDED, FORMAT, Manifest
 
 
 class EmbeddedStore(Store):
@@ -25,7 +35,18 @@ class EmbeddedStore(Store):
     def open_journal(self) -> SqliteJournal:
         return SqliteJournal(self.directory.journal_path)
 
+    def manifest(self) -> Manifest | None:
+        """Also that of a sync which is committed, and not published yet."""
+        manifest = super().manifest()
+        if manifest and self.directory.staged_names() - {manifest.snapshot}:
+            with closing(SqliteJournal(self.directory.journal_path, read_only=True)) as journal:
+                synced = self._synced(journal)
+            if synced and synced.position.revision > manifest.position.revision:
+                return synced
+        return manifest
+
     def upgrade(self) -> None:
+        self.directory.upgrade()
         with closing(self.open_journal()) as journal:
             journal.upgrade()
 
@@ -41,21 +62,27 @@ class EmbeddedStore(Store):
             damage = error
         entries = self.entries_after(manifest)
         head = entries[-1].position if entries else manifest.position
+        origin = origin_after(manifest.origin, entries)
         if damage:
-            return Found(head, manifest.origin, None, damage)
+            return Found(head, origin, None, damage)
         self.upgrade()
         with closing(self.open_journal()) as journal:
             if _import_is_unjournalled(manifest, journal.head()):
                 journal.restart(head)
-        return Found(head, manifest.origin, manifest)
+            self.remove_abandoned(journal)
+        return Found(head, origin, manifest)
 
     def replace(self, facts: Facts, built: Manifest, may_replace: MayReplace) -> Manifest | None:
+        with self.directory.publishing():
+            return self._replace(built, may_replace)
+
+    def _replace(self, built: Manifest, may_replace: MayReplace) -> Manifest | None:
         old = self.manifest()
         with closing(SqliteJournal(self.directory.journal_path, create=old is None)) as journal:
             journal.upgrade()
             if old is not None and _import_is_unjournalled(old, journal.head()):
                 journal.restart(old.position)
-            if not may_replace(journal.head(), old.origin if old else None):
+            if not may_replace(journal.head(), _origin(old, journal) if old else None):
                 return None
             # The way back is written first, since a full disk is the likely reason to need it.
             with self.directory.staged(old) as go_back:
@@ -67,11 +94,59 @@ class EmbeddedStore(Store):
                     raise
         return built
 
+    def prepare_for_sync(self) -> None:
+        directory, manifest = self.directory, self.required_manifest()
+        is_outdated = IndexFile.is_outdated(directory.indexes_path(manifest.snapshot))
+        with closing(SqliteJournal(directory.journal_path, read_only=True)) as journal:
+            is_unfinished = _import_is_unjournalled(manifest, journal.head())
+        # Only if need be: a service that starts meanwhile would find the directory in use.
+        if is_outdated or is_unfinished or directory.stored_format() < FORMAT:
+            try:
+                with directory.owned():
+                    self.recover()
+            except InUseError:
+                if is_unfinished:
+                    raise
+                raise UsageError(
+                    f"another release of reachd is serving {self.description}. Sync with the "
+                    "release that serves, or restart the service with this one first"
+                ) from None
+
+    @contextmanager
+    def staged(self, name: str, facts: Facts, build: Callable[[], None]) -> Iterator[None]:
+        with closing(self.open_journal()) as journal:
+            self.remove_abandoned(journal)
+            try:
+                with self.directory.staging(name):
+                    build()
+                    self.directory.hand_over(name)
+                    yield
+            finally:
+                # This publishes it, if it was committed. So does whoever reads the journal next.
+                with suppress(StorageError, OSError):
+                    self.remove_abandoned(journal)
+        with suppress(InUseError), self.directory.owned():
+            self.directory.remove_leftovers()
+
+    def commit_sync(self, facts: Facts, plan: SyncPlan) -> Entry:
+        def stamped(head: Position) -> Entry:
+            manifest = self.required_manifest()
+            is_overtaken = _import_is_unjournalled(manifest, head)
+            entry = plan(head, None if is_overtaken else _origin(manifest, journal))
+            if (mark := SyncMark.of(entry)) and mark.snapshot:
+                self.directory.restamp(
+                    Manifest(self.name, mark.snapshot, entry.position, mark.origin)
+                )
+            return entry
+
+        with self.directory.publishing(), closing(self.open_journal()) as journal:
+            return journal.record_sync(stamped)
+
     def newest(self) -> Revision:
         manifest, facts, entries = self.with_snapshot(self._read)
         if not entries:
             return facts, manifest.position, manifest.origin
-        return fold(facts, entries), entries[-1].position, manifest.origin
+        return fold(facts, entries), entries[-1].position, origin_after(manifest.origin, entries)
 
     def verify(self) -> int:
         manifest, _, entries = self.with_snapshot(self._read)
@@ -92,6 +167,10 @@ class EmbeddedStore(Store):
                 raise DamagedError(
                     f"the journal does not belong to the snapshot: {error}"
                 ) from None
+
+
+def _origin(manifest: Manifest, journal: SqliteJournal) -> Origin:
+    return origin_after(manifest.origin, journal.since(manifest.position))
 
 
 def _import_is_unjournalled(manifest: Manifest, head: Position) -> bool:

@@ -1,17 +1,19 @@
 """PostgreSQL as the store, shared by replicas. The data directory is only a cache."""
 
 from collections.abc import Callable
-from contextlib import ExitStack, closing, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, suppress
 
+from app.loading.stores import offers
 from app.loading.stores.store import Found, MayReplace, Revision, Store
 from app.settings import Settings
-from storage.errors import DamagedError, DivergedError, InputError
+from storage.errors import DamagedError, DivergedError, InputError, OlderFormatError
 from storage.facts import Facts
-from storage.journal.entries import Entry, Origin, Position
+from storage.journal.entries import Entry, Origin, Position, SyncPlan, origin_after
 from storage.journal.folding import fold
 from storage.journal.postgres import audit
 from storage.journal.postgres.database import NO_DATA, Database
 from storage.journal.postgres.journal import PostgresJournal
+from storage.journal.postgres.roll import Roll
 from storage.snapshots.data_directory import POSTGRES, Manifest
 
 
@@ -19,6 +21,7 @@ class SharedStore(Store):
     name = POSTGRES
     description = "the database"
     poll_seconds = 0.25
+    has_replicas = True
 
     def __init__(self, settings: Settings, url: str, say: Callable[[str], None]) -> None:
         super().__init__(settings)
@@ -37,6 +40,10 @@ class SharedStore(Store):
         with self._database() as database:
             database.upgrade()
             head, origin = database.state()
+        if origin is not None and cache is not None:
+            with closing(self.open_journal()) as journal:
+                self.remove_abandoned(journal)
+            cache = self._cache()
         is_usable = origin is not None and cache is not None and self._is_usable(cache, head)
         return Found(head, origin, cache if is_usable else None)
 
@@ -65,6 +72,31 @@ class SharedStore(Store):
             publish()
         return manifest
 
+    def prepare_for_sync(self) -> None:
+        try:
+            with self._database() as database:
+                database.state()
+        except OlderFormatError as error:
+            raise OlderFormatError(
+                f"{error}. That stops any replica of the earlier release, so a sync leaves it to "
+                "`reachd serve` or `reachd build`"
+            ) from None
+
+    def staged(
+        self, name: str, facts: Facts, build: Callable[[], None]
+    ) -> AbstractContextManager[None]:
+        return offers.offered(self._url, name, facts, self._say)
+
+    def commit_sync(self, facts: Facts, plan: SyncPlan) -> Entry:
+        with self._database() as database:
+            return database.sync(facts, plan)
+
+    def await_replicas(self) -> None:
+        offers.await_replicas(self._url)
+
+    def roll(self) -> closing[Roll]:
+        return closing(Roll(self._url))
+
     def shared_imports_of(self, fingerprint: str) -> dict[int, int]:
         with self._database() as database:
             return database.imports_of(fingerprint)
@@ -79,10 +111,11 @@ class SharedStore(Store):
 
     def newest_cheaply(self) -> Revision:
         if cache := self._cache():
-            with suppress(DivergedError, DamagedError):
+            with suppress(DivergedError, DamagedError, OlderFormatError):
                 entries = self.entries_after(cache)
                 facts = fold(self.directory.facts(cache, verify=True), entries)
-                return facts, entries[-1].position if entries else cache.position, cache.origin
+                position = entries[-1].position if entries else cache.position
+                return facts, position, origin_after(cache.origin, entries)
         return self.newest()
 
     def verify(self) -> int:
@@ -104,6 +137,10 @@ class SharedStore(Store):
                     "The journal does not continue from the cache, so they were not compared."
                 )
         return contents.position.revision
+
+    def stored_format(self) -> int:
+        with self._database() as database:
+            return database.version()
 
     def no_data(self) -> InputError:
         return InputError(NO_DATA)

@@ -2,15 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from contextlib import closing
-from typing import NamedTuple, TypeVar
+from contextlib import AbstractContextManager, closing
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from app.settings import Settings, UsageError
 from storage.errors import DamagedError, InputError
 from storage.facts import Facts
-from storage.journal.entries import BEGINNING, Entry, Journal, Origin, Position
+from storage.journal.entries import BEGINNING, Entry, Journal, Origin, Position, SyncMark, SyncPlan
 from storage.journal.sqlite import SqliteJournal
 from storage.snapshots.data_directory import POSTGRES, DataDirectory, Manifest
+
+if TYPE_CHECKING:
+    from storage.journal.postgres.roll import Roll
 
 Result = TypeVar("Result")
 Revision = tuple[Facts, Position, Origin]
@@ -36,6 +39,7 @@ class Store(ABC):
     max_staleness: float
     # How often it is reasonable to ask for the journal's head.
     poll_seconds: float
+    has_replicas = False
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -59,6 +63,62 @@ class Store(ABC):
         `may_replace` is asked once no write can slip in. Unless it raises `UnknownOutcomeError`,
         a call that fails has changed nothing.
         """
+
+    @abstractmethod
+    def prepare_for_sync(self) -> None:
+        """Refuses data that an earlier release may be serving. Safe beside a running service."""
+
+    @abstractmethod
+    def staged(
+        self, name: str, facts: Facts, build: Callable[[], None]
+    ) -> AbstractContextManager[None]:
+        """Within this, whoever is serving has a snapshot of these facts to switch to.
+
+        `build` fills its folder in this data directory, if that is where it is needed.
+        """
+
+    @abstractmethod
+    def commit_sync(self, facts: Facts, plan: SyncPlan) -> Entry:
+        """Unless it raises `UnknownOutcomeError`, a call that fails has changed nothing."""
+
+    def await_replicas(self) -> None:  # noqa: B027
+        """Until none that is running will answer from before the last import."""
+
+    def roll(self) -> "closing[Roll]":
+        raise UsageError(f"{self.description} has no replicas")
+
+    def adopt_sync(self, journal: Journal) -> bool:
+        """Publish the staged snapshot that the journal starts from. Any process may.
+
+        Returns whether the published snapshot is that one, or a later one.
+        """
+        with self.directory.publishing():
+            return self._adopt_sync(journal)
+
+    def remove_abandoned(self, journal: Journal, kept: str = "") -> None:
+        """The staged snapshots of syncs that ended without a commit."""
+        if names := self.directory.staged_names() - {kept}:
+            with self.directory.publishing():
+                self._adopt_sync(journal)
+                for name in names:
+                    self.directory.remove_staged(name)
+
+    def _adopt_sync(self, journal: Journal) -> bool:
+        directory = self.directory
+        if (synced := self._synced(journal)) is None or (current := directory.manifest()) is None:
+            return False
+        if current.position.revision >= synced.position.revision:
+            return True
+        if not directory.indexes_path(synced.snapshot).exists():
+            return False
+        directory.restamp(synced)
+        directory.publish(synced)
+        return True
+
+    def _synced(self, journal: Journal) -> Manifest | None:
+        if (entry := journal.first()) and (mark := SyncMark.of(entry)) and mark.snapshot:
+            return Manifest(self.name, mark.snapshot, entry.position, mark.origin)
+        return None
 
     def shared_imports_of(self, fingerprint: str) -> dict[int, int]:
         """The default visibility of each import of these files, by revision.
@@ -100,6 +160,9 @@ class Store(ABC):
             "and use `reachd export` to move the data"
         )
 
+    def stored_format(self) -> int:
+        return self.directory.stored_format()
+
     def required_manifest(self) -> Manifest:
         manifest = self.manifest()
         if manifest is None:
@@ -107,7 +170,9 @@ class Store(ABC):
         return manifest
 
     def no_data(self) -> InputError:
-        return InputError(f"{self.directory.path} holds no data yet; give --edges, or try --demo")
+        return InputError(
+            f"{self.directory.path} holds no data yet; check --data-dir, or build it from files"
+        )
 
     def with_snapshot(self, read: Callable[[Manifest], Result]) -> Result:
         """Read the current snapshot, and again if a rebuild removed it meanwhile."""

@@ -8,7 +8,9 @@ from psycopg.types.json import Jsonb
 
 from storage.errors import InputError, UnavailableError
 from storage.facts import Facts
-from storage.journal.entries import BEGINNING, Entry, Origin, Position
+from storage.journal.counting import row_counts
+from storage.journal.entries import BEGINNING, Entry, Origin, Position, SyncMark, SyncPlan
+from storage.journal.postgres.applying import run_statements, statements_for
 from storage.journal.postgres.connection import Connection, Link, snapshot, transaction
 from storage.journal.postgres.migration import migrate, upgrade
 from storage.journal.postgres.schema import (
@@ -50,6 +52,9 @@ class Database:
     def upgrade(self) -> None:
         self._link.run(lambda connection: upgrade(connection, self._say), None)
 
+    def version(self) -> int:
+        return self._link.run(stored_version, None)
+
     def state(self) -> tuple[Position, Origin | None]:
         """Waits for a first import that is under way, so that replicas may be started together."""
 
@@ -82,6 +87,26 @@ class Database:
                     _store(connection, *imported, is_first=origin is None)
 
         self._link.run(write, None)
+
+    def sync(self, facts: Facts, plan: SyncPlan) -> Entry:
+        """Import in one transaction, by the entry's changes unless it names a snapshot."""
+        from storage.journal.postgres.transfer import match_tables
+
+        def write(connection: Connection) -> Entry:
+            with transaction(connection, _IMPORTER):
+                take_setup_lock(connection, self._say)
+                entry = plan(*read_state(connection, lock=True))
+                if (mark := SyncMark.of(entry)) is None:
+                    raise ValueError("a sync's entry starts with its mark")
+                if mark.snapshot:
+                    match_tables(connection, facts)
+                    connection.execute("DELETE FROM reachd.journal")
+                else:
+                    run_statements(connection, statements_for(entry.changes[1:]))
+                _record_import(connection, entry, mark.origin, row_counts(facts))
+            return entry
+
+        return self._link.run(write, None)
 
     def load(self) -> tuple[Facts, Position, Origin]:
         """The facts at one revision, also from a schema that has not been upgraded."""
@@ -148,15 +173,21 @@ def _store(
 
     rows = (fill_tables if is_first else match_tables)(connection, facts)
     connection.execute("DELETE FROM reachd.journal")
+    _record_import(connection, Entry(position, []), origin, rows)
+
+
+def _record_import(
+    connection: Connection, entry: Entry, origin: Origin, rows: dict[str, int]
+) -> None:
     connection.execute("UPDATE reachd.state SET origin = %s", (Jsonb(origin._asdict()),))
-    record_entry(connection, position, [])
+    record_entry(connection, *entry)
     connection.execute(
         "INSERT INTO reachd.imports VALUES (%s, %s, %s, %s, %s)",
         (
             origin.revision,
             origin.fingerprint,
             origin.default_visibility,
-            position.changes,
+            entry.position.changes,
             Jsonb(rows),
         ),
     )

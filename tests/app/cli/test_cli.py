@@ -56,16 +56,17 @@ def test_flags_win_over_the_environment():
     ("command", "status", "cause"),
     [
         ("build --edges missing.csv", 3, "missing.csv: No such file"),
-        ("build --edges .", 3, "Is a directory"),
         ("build --edges edges.csv --data-dir edges.csv/data", 1, "Not a directory"),
         ("build --edges edges.csv --epsilon 9", 2, "--epsilon"),
         ("build --edges edges.csv --reach-method labels --memory-budget 10", 1, "memory budget"),
         ("build --edges edges.csv --demo", 2, "--demo"),
-        ("build --grants edges.csv", 2, "needs --edges"),
+        ("build --members edges.csv", 2, "--members needs"),
         ("build --databse postgresql://u:hunter2@127.0.0.1/x", 2, "--databse"),
         ("build --demo --database postgresql://u:x@hunter2@127.0.0.1/x", 3, "percent-encoded"),
         ("build --demo --database postgresql://u:hunter2%zz@127.0.0.1/x", 3, "percent-encoded"),
-        ("serve --port 0", 3, "holds no data"),
+        ("build", 3, "holds no data"),
+        ("sync --edges edges.csv --data-dir typo", 3, "holds no data"),
+        ("sync", 2, "name the files"),
         ("serve --demo --host 0.0.0.0", 2, "--no-auth"),
         ("serve --demo --token-file edges.csv", 2, "line 1"),
         ("serve --demo --port http", 2, "--port"),
@@ -94,7 +95,7 @@ def test_build_from_standard_input_then_info(capsys):
     assert "standard input" in built.stderr and "Building the reach index" in built.stderr
     assert main(["info"]) == 0
     info = json.loads(capsys.readouterr().out)
-    assert (info["nodes"], info["edges"], info["revision"], info["format"]) == (3, 2, 1, 1)
+    assert (info["nodes"], info["edges"], info["revision"], info["format"]) == (3, 2, 1, 2)
 
 
 def test_reduce(tmp_path, capsys):

@@ -17,5 +17,5 @@ print(json.dumps(survive_kills_of_parts(pathlib.Path(sys.argv[1]), sys.argv[2] o
 def test_kills_during_writes_imports_exports_and_rebuilds(tmp_path, store):
     command = [sys.executable, "-c", TRIAL, tmp_path / "trial", store.get("database", "")]
     tally = json.loads(subprocess.check_output(command, env=environment()))
-    for job in "writer", "importer", "exporter", "builder":
+    for job in "writer", "importer", "syncer", "exporter", "builder":
         assert tally[f"kills of a running {job}"]

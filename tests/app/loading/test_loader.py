@@ -41,7 +41,7 @@ def written(tmp_path):
 def test_unchanged_files_build_nothing_even_if_moved(tmp_path, store, monkeypatch):
     oracle = random_company(1)
     first = prepare(tmp_path / "data", reach_method="bfl", **oracle.write_files(tmp_path), **store)
-    monkeypatch.setattr("app.loading.loader.write_indexes", None)
+    monkeypatch.setattr("app.loading.building.write_indexes", None)
     assert prepare(tmp_path / "data", **oracle.write_files(tmp_path / "moved"), **store) == first
     assert prepare(tmp_path / "data", **store) == first
 
@@ -208,7 +208,7 @@ def test_export_while_serving_reads_back_into_either_store(tmp_path, store):
 
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
 def test_every_data_format_still_opens_whole(tmp_path, version):
-    """The folder was imported from the files beside it, rebuilt once, and then changed again."""
+    """The folder last imported the files beside it, and has changes since its snapshot."""
     stored = shutil.copytree(STORED / f"format-{version}", tmp_path / "stored")
     oracle = Oracle(json.loads((stored / "history.json").read_text()), default="protected")
     files = {path.stem: path for path in stored.glob("*.csv")}

@@ -1,9 +1,11 @@
-"""A database that the first release wrote.
+"""What earlier releases stored.
 
-The dump was imported from the files of `stored/format-1`, and has that folder's history.
+Each dump was imported from the files of the same `stored/format-N`, and has that folder's history.
 """
 
 import json
+import re
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
@@ -12,16 +14,22 @@ import psycopg
 import pytest
 
 from app.cli.main import main
+from app.loading.stores import open_store
 from app.serving.rebuilds import Rebuilder
+from app.settings import Settings
 from benchmarks.servers import eventually
 from storage.errors import LostWriteError, UnavailableError
 from storage.journal.entries import Change
 from storage.journal.postgres import migration
 from storage.journal.postgres.database import Database
 from storage.journal.postgres.schema import VERSION
+from storage.journal.sqlite import SqliteJournal
+from storage.snapshots.data_directory import FORMAT, DataDirectory
+from tests.kill_points import states_during
 from tests.local_service import LocalService, prepare
 from tests.oracle import Oracle, change, random_company
 from tests.scenario import check_counts, check_user
+from tests.stored_rows import rows_of_facts, rows_of_oracle
 
 STORED = Path(__file__).parents[2] / "stored"
 FILES = {path.stem: path for path in STORED.glob("format-1/*.csv")}
@@ -59,16 +67,49 @@ def test_schema_1_opens_whole(tmp_path, cluster, database, url):
     assert prepare(tmp_path / "data", database=url, **FILES).origin.revision == 5
 
 
+def history_of(number):
+    return Oracle(json.loads((STORED / f"format-{number}/history.json").read_text()), "protected")
+
+
+def stored_rows(folder, **store):
+    return rows_of_facts(open_store(Settings(data_dir=folder, **store)).newest()[0])
+
+
+def test_format_2_and_schema_2_hold_every_kind_of_fact(tmp_path, cluster, database):
+    cluster.restore(database, (STORED / "schema-2" / "dump.sql").read_bytes())
+    expected, url = rows_of_oracle(history_of(2)), cluster.url(database)
+    data = shutil.copytree(STORED / "format-2" / "data", tmp_path / "data")
+    assert all(expected.values())
+    assert stored_rows(data) == stored_rows(tmp_path / "cache", database=url) == expected
+    files = {path.stem: path for path in STORED.glob("format-2/*.csv")}
+    assert prepare(tmp_path / "cache", database=url, **files).position.revision == 3
+    assert main(["verify", "--data-dir", str(tmp_path / "cache"), "--database", url]) == 0
+
+
+def test_a_directory_survives_a_kill_at_each_point_of_its_upgrade(tmp_path):
+    data = shutil.copytree(STORED / "format-1" / "data", tmp_path / "data")
+    states = states_during(lambda: prepare(data), data, tmp_path / "states")
+    formats = [DataDirectory(state).stored_format() for state in states]
+    assert formats == sorted(formats) and min(formats.count(1), formats.count(FORMAT)) > 1
+    for state in states:
+        prepare(state, **FILES)
+        assert stored_rows(state) == rows_of_oracle(history_of(1))
+        assert DataDirectory(state).stored_format() == FORMAT and not list(state.rglob("*.partial"))
+        with closing(SqliteJournal(state / "journal.sqlite")) as journal:
+            assert journal.append([Change("deny", "007", "user:lead")], 3, 99).revision == 4
+
+
 def test_an_upgrade_that_is_cut_off_changes_nothing(tmp_path, cluster, database, url, monkeypatch):
     def rows():
         lines = cluster.dump(database).splitlines()
         return [line for line in lines if b"restrict " not in line]  # Its key is random.
 
     before, (*steps, last) = rows(), migration._STEPS
-    with monkeypatch.context() as patch, pytest.raises(UnavailableError):
-        cut_off = f"{last}; SELECT pg_terminate_backend(pg_backend_pid())"
-        patch.setattr(migration, "_STEPS", (*steps, cut_off))
-        prepare(tmp_path, database=url)
+    for end in [match.end() for match in re.finditer(r";", last)]:
+        with monkeypatch.context() as patch, pytest.raises(UnavailableError, match="terminating"):
+            cut_off = f"{last[:end]} SELECT pg_terminate_backend(pg_backend_pid())"
+            patch.setattr(migration, "_STEPS", (*steps, cut_off))
+            prepare(tmp_path, database=url)
     assert rows() == before
     assert prepare(tmp_path, database=url).position.revision == 3
 
