@@ -19,8 +19,9 @@ from indexes.live.live_graph import LiveGraph, at_most
 # Each goal costs a question for each node, so beyond this many only their order is used.
 _MOST_GOALS = 32
 _MOST_BRIDGE_ROUNDS = 256
-# An index that has to search may do this much for each question, and then says "perhaps".
-_PATIENCE = 64
+# An index that has to search may do this much for each node and for a whole list, and then says
+# "perhaps". For a long list the walk does better, since it visits nothing twice.
+_PATIENCE, _MOST_PATIENCE = 256, 8192
 _QUESTION_COST = 4
 
 
@@ -42,10 +43,7 @@ class Guide:
         self._price = UNLIMITED
         if (bridges := self._find_bridges()) is None:
             return
-        self._goals = [
-            np.concatenate((self._ends[1 - side], self._entries[side, bridges]))
-            for side in (FORWARD, BACKWARD)
-        ]
+        self._goals = [self._goals_of(side, bridges) for side in (FORWARD, BACKWARD)]
         order = self._stored.reach.component
         for side, goals in enumerate(self._goals):
             places = order[goals[goals < len(order)]]
@@ -59,11 +57,18 @@ class Guide:
         joined = self._ask(side, np.tile(nodes, len(goals)), np.repeat(goals, len(nodes))) != NO
         return joined.reshape(len(goals), len(nodes)).any(axis=0)
 
+    def _goals_of(self, side: int, bridges: Ints) -> Ints:
+        """An added edge that leads to a far end anyway need not be a goal of its own."""
+        ends, entries = self._ends[1 - side], self._entries[side, bridges]
+        for end in ends[: _MOST_GOALS if len(entries) else 0]:
+            entries = entries[self._ask(side, entries, np.full(len(entries), end)) != YES]
+        return np.concatenate((ends, entries))
+
     def _ask(self, side: int, nodes: Ints, goals: Ints) -> Bytes:
         """Whether each node leads to its goal on this side, if the index says so quickly."""
         charge(self._scratch, _QUESTION_COST * len(nodes))
         sources, targets = (goals, nodes) if side else (nodes, goals)
-        with at_most(self._scratch, _PATIENCE * len(nodes)):
+        with at_most(self._scratch, min(_PATIENCE * len(nodes), _MOST_PATIENCE)):
             return self._stored.trusted_answers(sources, targets, UNLIMITED, self._scratch)
 
     def _find_bridges(self) -> Ints | None:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from indexes.bloom import build_bloom, build_search
-from indexes.condensation import condense
+from indexes.condensation import Condensation, condense
 from indexes.frame import Candidate, first_that_fits
 from indexes.hops.index import HopIndex
 from indexes.hops.search import NoIndex
@@ -23,6 +23,7 @@ from indexes.lineage.lens import Lens
 from indexes.live.hub import build_hub
 from indexes.live.live_graph import LiveGraph
 from indexes.reach.index import ReachIndex
+from indexes.reach.intervals import build_intervals
 from indexes.reach.landmarks import build_landmark_bits
 
 # Each worker has its own, so together they get only a share of the budget for an index.
@@ -32,6 +33,7 @@ _BUILD_COST, _LEAST_PRICE = 4, 100_000
 # The graph, its condensation and the hub's trees.
 _BYTES_PER_NODE, _BYTES_PER_EDGE = 40, 16
 _MOST_COUNTED = 1024
+_INTERVAL_WORK_PER_ITEM = 4
 
 
 class _Kept(NamedTuple):
@@ -80,7 +82,7 @@ class KeptGraphs:
     def _build(self, lens: Lens) -> None:
         try:
             with suppress(MemoryError):
-                if kept := build_filtered(lens, self._room):
+                if kept := _build_filtered(lens, self._room):
                     self._keep(lens.wanted, kept)
         finally:
             with self._lock:
@@ -93,7 +95,17 @@ class KeptGraphs:
             self._kept[wanted] = new
 
 
-def build_filtered(lens: Lens, room: int) -> _Kept | None:
+def linear_methods(condensed: Condensation, budget: int) -> list[Candidate]:
+    """Fastest first."""
+    work = _INTERVAL_WORK_PER_ITEM * (condensed.dag.node_count + condensed.dag.edge_count)
+    return [
+        ("intervals", lambda: build_intervals(condensed, budget, work)),
+        ("landmarks", lambda: build_landmark_bits(condensed, budget)),
+        ("bfl", lambda: build_bloom(condensed, budget)),
+    ]
+
+
+def _build_filtered(lens: Lens, room: int) -> _Kept | None:
     """Of the stored edges that match, if that fits. It takes linear time on any graph."""
     stored = lens.graph
     if _BYTES_PER_NODE * stored.node_count > room:
@@ -107,11 +119,8 @@ def build_filtered(lens: Lens, room: int) -> _Kept | None:
         return None
     graph = stored.keeping(matching)
     condensed = condense(graph)
-    candidates: list[Candidate] = [
-        ("landmarks", lambda: build_landmark_bits(condensed, room - size)),
-        ("bfl", lambda: build_bloom(condensed, room - size)),
-    ]
-    method, tables = first_that_fits(candidates) or ("search", build_search(condensed))
+    fitting = first_that_fits(linear_methods(condensed, room - size))
+    method, tables = fitting or ("search", build_search(condensed))
     reach = ReachIndex(tables, {"method": method, "nodes": graph.node_count})
     hops = HopIndex(graph, reach, NoIndex(), {"method": "search"})
     hub = build_hub(graph, condensed.component)

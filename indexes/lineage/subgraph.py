@@ -30,7 +30,7 @@ from indexes.kernels.scratch import Scratch, charge, spend
 from indexes.lineage.guide import Guide
 from indexes.lineage.lens import Lens, mask_at, stored_stretch
 from indexes.lineage.search import weigh
-from indexes.lineage.walk import OPEN, Walk, by_node
+from indexes.lineage.walk import OPEN, Walk
 from indexes.live.live_graph import LiveGraph
 from indexes.live.patch import is_removed
 from indexes.live.sight import Sight, sees_each
@@ -91,9 +91,11 @@ def between(
 
 
 def _shared(walk: Walk, other: Walk) -> tuple[Ints, Longs]:
+    """The nodes that both met, sorted, and their depths in the first."""
     nodes, depths = walk.found()
     in_both = have_bits(other.seen, nodes)
-    return by_node(nodes[in_both], depths[in_both])
+    keys = np.sort(pair_keys(nodes[in_both], depths[in_both]))
+    return frozen((keys >> 32).astype(np.int32)), keys & LOW_HALF
 
 
 def edges_among(lens: Lens, nodes: Ints, scratch: Scratch) -> Edges:
@@ -135,5 +137,5 @@ def needed_among(sources: Ints, targets: Ints, node_count: int, scratch: Scratch
     condensed = condense(graph)
     # Unlike a search for each edge, sweeps have no bad case at the size of an answer.
     needed = np.ones(condensed.dag.edge_count, np.bool_)
-    charge(scratch, sweep(condensed.dag, needed))
+    sweep(condensed.dag, needed, scratch=scratch)
     return choose_input_edges(graph, condensed, needed)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from indexes.kernels.arrays import Flags, Ints, Longs, frozen
+from indexes.kernels.arrays import Flags, Ints, frozen
 from indexes.kernels.bit_sets import bits_of
 from indexes.kernels.scratch import UNLIMITED, Scratch, charge
 from indexes.lineage.lens import Lens
@@ -47,8 +47,3 @@ class Walk:
     def found(self) -> tuple[Ints, Ints]:
         """Every node met and its depth, even those that were not passed through."""
         return frozen(np.concatenate(self._nodes)), np.concatenate(self._depths)
-
-
-def by_node(nodes: Ints, depths: Ints) -> tuple[Ints, Longs]:
-    order = np.argsort(nodes)
-    return frozen(nodes[order]), depths[order].astype(np.int64)

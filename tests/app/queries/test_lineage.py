@@ -187,9 +187,7 @@ def test_what_lies_between_costs_far_less_than_what_the_ends_reach(tmp_path, pen
     assert subgraph(Lineage(view, scratch), *question) == expected
 
 
-@pytest.mark.parametrize(
-    ("budget", "indexed"), [(0, []), (100_000, ["dépend de"]), (2**30, LABELS)]
-)
+@pytest.mark.parametrize(("budget", "indexed"), [(0, []), (32_000, ["dépend de"]), (2**30, LABELS)])
 def test_filters_earn_an_index_within_the_budget(tmp_path, budget, indexed):
     view = opened(tmp_path, labelled_oracle(1, random.Random(1))).view
     filters = filtered.Filters(view.links, view.labels, kept.KeptGraphs(budget))
