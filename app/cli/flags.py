@@ -3,6 +3,7 @@
 import argparse
 import re
 from collections.abc import Mapping
+from itertools import product
 from pathlib import Path
 from typing import Any, Literal, NoReturn, get_args, get_origin
 
@@ -11,6 +12,7 @@ from pydantic.fields import FieldInfo
 
 from app import __version__
 from app import settings as sections
+from app.cli.query_flags import add_questions
 from app.settings import Section, Settings, UsageError
 from app.settings.kinds import REPEATABLE
 from indexes.methods import ReductionMethod
@@ -33,6 +35,10 @@ COMMANDS: dict[str, tuple[str, tuple[type[Section], ...]]] = {
     "reduce": (
         "write a graph without its redundant edges",
         (sections.ReadingSettings, sections.OutputSettings),
+    ),
+    "query": (
+        "answer one question from the stored data, with no server",
+        (sections.StoreSettings,),
     ),
     "info": ("describe the stored data, as JSON", (sections.StoreSettings,)),
     "verify": ("check the stored data against its checksums", (sections.StoreSettings,)),
@@ -75,7 +81,9 @@ def build_parser(environment: Mapping[str, str]) -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"reachd {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
     for name, (summary, its_sections) in COMMANDS.items():
-        operands = {"reduce": " EDGES -o OUT.csv", "export": " OUT_DIR"}.get(name, "")
+        operands = {"reduce": " EDGES -o OUT.csv", "export": " OUT_DIR", "query": " QUESTION"}.get(
+            name, ""
+        )
         command = commands.add_parser(
             name,
             prog=f"reachd {name}",
@@ -88,8 +96,9 @@ def build_parser(environment: Mapping[str, str]) -> argparse.ArgumentParser:
             _add_reduce_arguments(command, environment)
         elif name == "export":
             command.add_argument("folder", type=Path, metavar="OUT_DIR", help="where to write them")
-        for section in its_sections:
-            group = command.add_argument_group(section.__doc__)
+        parsers = [command, *add_questions(command)] if name == "query" else [command]
+        for each, section in product(parsers, its_sections):
+            group = each.add_argument_group(section.__doc__)
             for field, info in section.model_fields.items():
                 group.add_argument(_flag(field), default=argparse.SUPPRESS, **_options(field, info))
     return parser

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from app.cli.flags import build_parser, read_settings
+from app.cli.query_flags import read_question
 from app.loading.progress import Progress
 from app.settings import Settings, UsageError
 from storage.errors import (
@@ -34,7 +35,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         if arguments.command is None:
             parser.print_help()
             return 2
-        _run(arguments, read_settings(arguments, os.environ))
+        settings = read_settings(arguments, os.environ)
+        if arguments.command == "query":
+            question = read_question(arguments, os.environ)
+            from app.cli.query import query
+
+            return query(question, settings)
+        _run(arguments, settings)
     except KeyboardInterrupt:
         return 130
     except (UsageError, StorageError, OSError, MemoryError) as error:
