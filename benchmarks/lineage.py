@@ -11,7 +11,7 @@ from benchmarks.bench import Bench, Row, Tables, geometric_mean, progress, requi
 from benchmarks.shapes import Edges, cited, grid, random_dag, scale_free_dag, web
 from indexes import Graph, ReachIndex
 from indexes.graph import FORWARD
-from indexes.kernels.arrays import Flags, Ints, Longs, frozen, pair_keys
+from indexes.kernels.arrays import Flags, Ints, Longs, frozen, pair_keys, wide
 from indexes.kernels.budget import DEFAULT_MEMORY_BUDGET
 from indexes.kernels.compiling import kernel
 from indexes.kernels.scratch import UNLIMITED, Scratch
@@ -191,7 +191,7 @@ def _filtered_search(
         for side, start in enumerate((sources[pair], targets[pair])):
             queue[side, 0], stamp[start], head[side], tail[side] = start, 2 * pair + 2 + side, 0, 1
         while not answers[pair] and head[0] < tail[0] and head[1] < tail[1]:
-            side = np.int64(tail[1] - head[1] < tail[0] - head[0])
+            side = wide(tail[1] - head[1] < tail[0] - head[0])
             own, end = 2 * pair + 2 + side, tail[side]
             for node in queue[side, head[side] : tail[side]]:
                 for edge in range(offsets[side, node], offsets[side, node + 1]):
