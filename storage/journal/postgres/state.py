@@ -45,11 +45,24 @@ def read_first_entry(connection: Connection) -> Entry | None:
 
 
 def _entry(revision: int, token: str, total: int, text: bytes) -> Entry:
-    return Entry(Position(revision, token, total), [Change(*c) for c in orjson.loads(text)])
+    return Entry(Position(revision, token, total), [_change(*row) for row in orjson.loads(text)])
+
+
+def _change(op: str | list[str], first: str, second: str) -> Change:
+    return Change(op, first, second) if isinstance(op, str) else Change(op[0], first, second, op[1])
+
+
+def _row(change: Change) -> tuple[object, str, str]:
+    """Always three fields. A replica of the first release parses them before it compares tokens.
+
+    With a fourth it would fail there, and go on answering until it went stale.
+    """
+    op, first, second, label = change
+    return (op, label) if label else op, first, second
 
 
 def record_entry(connection: Connection, position: Position, changes: Sequence[Change]) -> None:
-    text = orjson.dumps([tuple(change) for change in changes])
+    text = orjson.dumps([_row(change) for change in changes])
     connection.execute(
         "INSERT INTO reachd.journal VALUES (%s, %s, %s, %s, %s)", (*position, text, VERSION)
     )

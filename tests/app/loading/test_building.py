@@ -1,0 +1,83 @@
+"""What a rebuild leaves as it is, and the faster indexes that are built behind the served ones."""
+
+import os
+import re
+import signal
+
+import numpy as np
+
+from app.loading import indexing
+from app.loading.improving import next_to_improve
+from app.loading.loader import Loader
+from app.loading.progress import Progress
+from benchmarks.servers import Server, eventually
+from benchmarks.shapes import web
+from indexes import HopIndex
+from tests.local_service import LocalService, prepare
+from tests.oracle import change
+
+
+def test_a_rebuild_redoes_only_the_indexes_whose_facts_changed(tmp_path, monkeypatch):
+    built = []
+
+    def note(name):
+        build = getattr(indexing, name)
+        monkeypatch.setattr(indexing, name, lambda *given: (built.append(name), build(*given))[1])
+
+    def rebuilt_after(written):
+        built.clear()
+        api.write(written)
+        api.rebuild()
+        return built
+
+    with LocalService(tmp_path, demo=True) as api:
+        note("_link_indexes")
+        note("_access_indexes")
+        assert rebuilt_after(change("grant", "eng", "user:guest")) == ["_access_indexes"]
+        assert rebuilt_after(change("deny", "eng/api", "user:guest")) == []
+        cites = change("add_edge", "eng/api", "finance/budget") | {"label": "cites"}
+        assert rebuilt_after(cites) == ["_link_indexes"]
+        assert api.get("/v1/check", user="guest", document="eng")["allowed"]
+        assert not api.get("/v1/check", user="guest", document="eng/api")["allowed"]
+        assert api.get("/v1/khop", source="eng/api", target="finance/budget", k=1)["reachable"]
+
+
+def too_large_for_a_matrix(folder):
+    sources, targets = web(6000)
+    np.savetxt(folder / "edges.csv", np.column_stack((sources, targets)), "%d", ",")
+    return {"edges": folder / "edges.csv", "memory_budget": 2**23}
+
+
+def test_an_index_that_does_not_fit_is_not_tried_again(tmp_path, monkeypatch):
+    def improvable():
+        name = api.directory.manifest().snapshot
+        return next_to_improve(indexing.stored_details(api.directory.indexes_path(name)))
+
+    with LocalService(tmp_path / "data", **too_large_for_a_matrix(tmp_path)) as api:
+        assert improvable() == "khop"
+        monkeypatch.setattr(HopIndex, "improved", lambda *_: None)
+        Loader(api.settings, Progress(quiet=True)).improve()
+        api.write(change("grant", "1", "user:guest"))
+        api.rebuild()
+        assert improvable() is None
+        api.write(change("add_edge", "1", "new"))
+        api.rebuild()
+        assert improvable() == "khop"
+
+
+def test_an_idle_service_improves_its_indexes_and_gives_way_to_a_rebuild(tmp_path):
+    prepare(data := tmp_path / "data", **too_large_for_a_matrix(tmp_path))
+    pairs = {"pairs": [[str(n), str(n + 7)] for n in range(500)], "k": 4}
+    with Server(data) as server:
+        improving = r'"building a faster index".*"builder_pid": (\d+)'
+        os.kill(
+            int(eventually(lambda: re.search(improving, server.log), 60, 0.001)[1]), signal.SIGSTOP
+        )
+        stats, quick = server.get("/v1/stats"), server.client.post("/v1/khop", json=pairs).json()
+        assert stats["rebuild"]["improving"] and stats["indexes"]["khop"]["method"] != "labels"
+        server.client.post("/v1/rebuild", json={})
+        eventually(lambda: server.get("/v1/stats")["indexes"]["khop"]["method"] == "labels", 300)
+        assert server.client.post("/v1/khop", json=pairs).json() == quick
+        assert server.get("/v1/stats")["rebuild"]["completed"] == 1
+    with LocalService(data) as api:
+        assert api.get("/v1/stats")["indexes"]["khop"]["method"] == "labels"
