@@ -42,5 +42,6 @@ def warm_up(directory: DataDirectory, manifest: Manifest) -> None:
     view.explain(_USER, _SECOND, scratch)
     view.audience(_SECOND, window, scratch)
     admit(view, [])
+    view.links.current.has(0, 0)  # The editor needs it only once edges have labels.
     run_idle(view.links, view.labels, view.access, scratch)
     idle_runs.run_idle()

@@ -69,20 +69,18 @@ class FilteredGraph:
         wanted = EVERY_LABEL if asked is None else labels.mask_of(asked)
         self.lens = Lens(links.graph, labels.stored.masks, wanted, patch)
         self._order = NO_ORDER if links.patch.added.size else links.reach.component
-        # The stored graph that it came from, and the filter's own index at this revision.
-        self._own: tuple[LiveGraph, LiveGraph] | None = None
 
     def own_index(self, scratch: Scratch) -> LiveGraph | None:
-        stored, own = self._kept.get(self.lens.wanted), self._own
-        if stored is None or self._changed is None:
-            self._own = None
-            return stored
-        if own is None or own[0] is not stored:
-            keys, present = self._changed.keys[FORWARD], self._changed.matching(self._asked)
-            charge(scratch, _CHANGE_COST * len(keys) + stored.graph.node_count // 64)
-            with self._kept.editing:
-                own = self._own = stored, stored.edited(keys, present[FORWARD])
-        return own[1]
+        """At this revision, if the filter has earned one."""
+        if (kept := self._kept.get(self.lens.wanted)) is None:
+            return None
+        if self._changed is None:
+            return kept.stored
+        if links := kept.edited.get(self):
+            return links
+        keys, present = self._changed.keys[FORWARD], self._changed.matching(self._asked)[FORWARD]
+        charge(scratch, _CHANGE_COST * len(keys) + self.lens.graph.node_count // 64)
+        return kept.edit_for(self, keys, present)
 
     def reaches(self, source: int, target: int, k: int, scratch: Scratch) -> bool:
         pair = np.array((source, target), np.int32)

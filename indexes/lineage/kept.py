@@ -8,7 +8,7 @@ requests go on searching. Those used longest ago make way when the memory runs o
 import threading
 from collections import Counter
 from contextlib import suppress
-from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from indexes.condensation import Condensation, condense
 from indexes.frame import Candidate, first_that_fits
 from indexes.hops.index import HopIndex
 from indexes.hops.search import NoIndex
+from indexes.kernels.arrays import Flags, Longs
 from indexes.kernels.budget import DEFAULT_MEMORY_BUDGET
 from indexes.kernels.packing import size_in_bytes
 from indexes.lineage.lens import Lens
@@ -36,9 +37,19 @@ _MOST_COUNTED = 1024
 _INTERVAL_WORK_PER_ITEM = 4
 
 
-class _Kept(NamedTuple):
-    links: LiveGraph  # as stored
-    size: int
+class Kept:
+    """One filter's graph. Its revisions are held here, so that dropping it frees the memory."""
+
+    def __init__(self, stored: LiveGraph, size: int) -> None:
+        self.stored, self.size = stored, size
+        self.edited: WeakKeyDictionary[object, LiveGraph] = WeakKeyDictionary()
+        self._editing = threading.Lock()
+
+    def edit_for(self, holder: object, keys: Longs, present: Flags) -> LiveGraph:
+        """With all the changes since the snapshot, remembered for as long as `holder` lives."""
+        with self._editing:
+            links = self.edited[holder] = self.stored.edited(keys, present)
+            return links
 
 
 class KeptGraphs:
@@ -47,17 +58,16 @@ class KeptGraphs:
     def __init__(self, budget: int = DEFAULT_MEMORY_BUDGET) -> None:
         self._room = int(_BUDGET_SHARE * budget)
         self._lock = threading.Lock()
-        self._kept: dict[int, _Kept] = {}  # the one used longest ago is first
+        self._kept: dict[int, Kept] = {}  # the one used longest ago is first
         self._searched: Counter[int] = Counter()
         self._builder: threading.Thread | None = None
-        self.editing = threading.Lock()  # A `LiveGraph` is edited by one thread at a time.
 
-    def get(self, wanted: int) -> LiveGraph | None:
+    def get(self, wanted: int) -> Kept | None:
         with self._lock:
             if (kept := self._kept.pop(wanted, None)) is None:
                 return None
             self._kept[wanted] = kept
-            return kept.links
+            return kept
 
     def searched(self, lens: Lens, work: int) -> None:
         """Count a search that an index would have saved."""
@@ -88,7 +98,7 @@ class KeptGraphs:
             with self._lock:
                 self._builder = None
 
-    def _keep(self, wanted: int, new: _Kept) -> None:
+    def _keep(self, wanted: int, new: Kept) -> None:
         with self._lock:
             while self._kept and sum(k.size for k in (*self._kept.values(), new)) > self._room:
                 del self._kept[next(iter(self._kept))]
@@ -105,7 +115,7 @@ def linear_methods(condensed: Condensation, budget: int) -> list[Candidate]:
     ]
 
 
-def _build_filtered(lens: Lens, room: int) -> _Kept | None:
+def _build_filtered(lens: Lens, room: int) -> Kept | None:
     """Of the stored edges that match, if that fits. It takes linear time on any graph."""
     stored = lens.graph
     if _BYTES_PER_NODE * stored.node_count > room:
@@ -125,4 +135,4 @@ def _build_filtered(lens: Lens, room: int) -> _Kept | None:
     hops = HopIndex(graph, reach, NoIndex(), {"method": "search"})
     hub = build_hub(graph, condensed.component)
     links = LiveGraph.unchanged(graph, reach, hops, hub, room)
-    return _Kept(links, size_in_bytes(graph) + size_in_bytes(tables) + size_in_bytes(hub))
+    return Kept(links, size_in_bytes(graph) + size_in_bytes(tables) + size_in_bytes(hub))

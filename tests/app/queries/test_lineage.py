@@ -139,7 +139,8 @@ def test_old_and_new_views_agree_with_the_oracle(tmp_path, monkeypatch, seed):
     monkeypatch.setattr(kept, "_LEAST_PRICE", (0, UNLIMITED)[seed // 4 % 2])
     rng = random.Random(seed)
     oracle = labelled_oracle(seed, rng)
-    editor = opened(tmp_path, oracle, memory_budget=rng.choice([0, 2**30, 2**30]))
+    settings = rng.choice([{"memory_budget": 0}, {"reach_method": "landmarks"}, {}])
+    editor = opened(tmp_path, oracle, **settings)
     history = [(editor.view, copy.deepcopy(oracle))]
     for count in 2, 10, 60:
         view = editor.apply([entry(random_rules(oracle, rng, count))])
@@ -159,9 +160,9 @@ def test_each_of_64_labels_filters_and_so_does_one_that_replaces_another(tmp_pat
         assert found["edges"] == [("hub", end, label) for end in ends]
 
 
-def ladder_with_fringes(rungs, fringe):
+def path_with_fringes(length, fringe):
     """A path from n0, where each end also has a long way that leads nowhere near the other."""
-    names = [f"n{n}" for n in range(rungs)]
+    names = [f"n{n}" for n in range(length)]
     ways = names, ["n0", *(f"out{n}" for n in range(fringe))]
     ways += ([*(f"in{n}" for n in range(fringe)), names[-1]],)
     return Oracle(change("add_edge", *pair) for way in ways for pair in itertools.pairwise(way))
@@ -177,7 +178,7 @@ def ladder_with_fringes(rungs, fringe):
     ],
 )
 def test_what_lies_between_costs_far_less_than_what_the_ends_reach(tmp_path, pending):
-    oracle = ladder_with_fringes(10, 5000)
+    oracle = path_with_fringes(10, 5000)
     view = opened(tmp_path, oracle).apply([entry(pending)])
     oracle.apply(pending)
     scratch = Scratch.for_nodes(view.scratch_size)
@@ -200,3 +201,24 @@ def test_filters_earn_an_index_within_the_budget(tmp_path, budget, indexed):
         filters.kept.searched(graph.lens, 10**6)
         filters.kept.wait()
     assert [label for label, graph in graphs.items() if graph.own_index(scratch)] == list(indexed)
+
+
+def test_a_batch_moves_to_the_index_that_it_earns(tmp_path, monkeypatch):
+    oracle, real = labelled_oracle(3, random.Random(3)), kept.KeptGraphs.searched
+    editor = opened(tmp_path, oracle)
+    view = editor.apply([entry(random_rules(oracle, random.Random(3), 30))])
+    searches = []
+
+    def earn_at_once(graphs, lens, work):
+        searches.append(work)
+        real(graphs, lens, UNLIMITED)
+        graphs.wait()
+
+    monkeypatch.setattr(kept.KeptGraphs, "searched", earn_at_once)
+    documents, labels = sorted(oracle.documents), frozenset({""})
+    far = {source: oracle.distances(source, labels=labels) for source in documents[:20]}
+    pairs = list(itertools.product(far, documents))
+    lineage = Lineage(view, Scratch.for_nodes(view.scratch_size), None, labels)
+    found, _ = lineage.reach_each(PackedIds.of([end for pair in pairs for end in pair]), UNLIMITED)
+    assert found.tolist() == [target in far[source] for source, target in pairs]
+    assert len(searches) == 1
