@@ -26,12 +26,16 @@ SUITES = (
     "flood",
     "charts",
 )
+ONLY_WHEN_NAMED = ("largest",)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument(
-        "suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}; or all"
+        "suites",
+        nargs="*",
+        metavar="SUITE",
+        help=f"of {', '.join(SUITES)}; or all. Also {ONLY_WHEN_NAMED[0]}",
     )
     parser.add_argument("--graphs", type=Path, help="a folder of graph files")
     parser.add_argument(
@@ -48,7 +52,7 @@ def main() -> None:
         "--earlier", type=Path, help="a checkout of an earlier release, to measure beside this one"
     )
     options = parser.parse_args()
-    if unknown := set(options.suites) - set(SUITES):
+    if unknown := set(options.suites) - {*SUITES, *ONLY_WHEN_NAMED}:
         parser.error(f"there is no suite {unknown.pop()}")
     work = options.work.absolute()
     work.mkdir(parents=True, exist_ok=True)
