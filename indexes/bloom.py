@@ -65,18 +65,21 @@ def _fill_filters(dag: Graph, filters: Longs) -> None:
 
 
 @step
+def filters_allow(bloom: Bloom, source: int, target: int) -> bool:
+    """For filters that are not of width 0."""
+    above, below = bloom.filters[np.uint64(source)], bloom.filters[np.uint64(target)]
+    missing = 0
+    for word in range(_WORDS):
+        missing |= below[FORWARD, word] & ~above[FORWARD, word]
+        missing |= above[BACKWARD, word] & ~below[BACKWARD, word]
+    return missing == 0
+
+
+@step
 def judge(bloom: Bloom, source: int, target: int) -> int:
     """What the labels alone say about two components."""
-    if source > target:
+    if source > target or (bloom.filters.shape[2] and not filters_allow(bloom, source, target)):
         return NO
-    if bloom.filters.shape[2]:
-        above, below = bloom.filters[np.uint64(source)], bloom.filters[np.uint64(target)]
-        missing = 0
-        for word in range(_WORDS):
-            missing |= below[FORWARD, word] & ~above[FORWARD, word]
-            missing |= above[BACKWARD, word] & ~below[BACKWARD, word]
-        if missing:
-            return NO
     if target < bloom.condensed.tree_end[source]:
         return YES
     return NO if target > bloom.condensed.last[source] else UNDECIDED

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.bloom import Bloom, build_bloom, judge, search_between
+from indexes.bloom import Bloom, build_bloom, judge
 from indexes.condensation import Condensation
 from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, degree, size_of
 from indexes.kernels.arrays import Bytes, Longs, Numbers, aligned_zeros, frozen, set_bit, wide
@@ -19,6 +19,7 @@ from indexes.kernels.compiling import kernel, lean_kernel
 from indexes.kernels.machine import prefetch
 from indexes.kernels.scratch import UNDECIDED, Scratch
 from indexes.reach.blocks import BLOCK, order_block
+from indexes.reach.closing_search import close_in, new_summaries
 
 _WORDS = 4
 _AHEAD = 16
@@ -73,6 +74,7 @@ def query_landmark_bits(
 ) -> None:
     pending, bloom = np.empty((BLOCK, 3), np.int64), index.bloom
     ahead, behind, width = index.bits[FORWARD], index.bits[BACKWARD], 2 * bloom.filters.shape[2]
+    summaries = new_summaries(size_of(bloom.condensed.dag))
     for start in range(0, len(sources), BLOCK):
         count = order_block(bloom.condensed.component, sources, targets, start, answers, pending)
         left = 0
@@ -93,5 +95,5 @@ def query_landmark_bits(
             prefetch(bloom.filters, width * pending[coming, 2])
             answer = judge(bloom, pending[slot, 1], pending[slot, 2])
             if answer == UNDECIDED:
-                answer = search_between(bloom, pending[slot, 1], pending[slot, 2], True, scratch)
+                answer = close_in(bloom, pending[slot, 1], pending[slot, 2], summaries, scratch)
             answers[pending[slot, 0]] = answer

@@ -186,6 +186,19 @@ def test_landmarks_settle_most_of_a_deep_graph_without_searching():
     assert np.array_equal(answers[settled], distances[settled] < UNREACHABLE)
 
 
+def test_the_search_behind_the_landmarks_crosses_wide_gaps_and_can_run_out():
+    graph, pairs, distances = sampled_distances(cited, 20_000)
+    index, scratch = ReachIndex.build(graph, "landmarks"), Scratch.for_nodes(graph.node_count)
+    assert np.array_equal(index.query(*pairs), distances < UNREACHABLE)
+    answers = np.empty(len(distances), np.uint8)
+    scratch.allowance[0] = 50_000
+    index.answer(*pairs, answers, scratch)
+    settled = answers != UNDECIDED
+    assert not settled.all()
+    assert np.array_equal(answers[settled], distances[settled] < UNREACHABLE)
+    assert not scratch.seen.any()
+
+
 def test_labels_that_auto_declines_are_built_by_improved():
     graph, pairs, distances = sampled_distances(cited, 20_000)
     quick = ReachIndex.build(graph, memory_budget=8_000_000)
