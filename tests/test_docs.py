@@ -63,6 +63,13 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_paths_that_are_named_exist(page):
+    folders = "app|indexes|storage|tests|benchmarks|docs|deploy|clients"
+    named = re.findall(rf"(?<![\w/.-])((?:{folders})/[\w/.-]*[\w/])", page.read_text())
+    assert [path for path in named if not (ROOT / path).exists()] == []
+
+
 def test_compose_publishes_on_loopback_and_gives_valid_flags():
     services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
     ports = [port for service in services.values() for port in service.get("ports", ())]

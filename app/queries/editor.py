@@ -9,6 +9,7 @@ from app.queries.edits import EdgeEdits, LabelEdits
 from app.queries.view import View
 from indexes.graph import BACKWARD, FORWARD
 from indexes.kernels.lookup import find_one
+from indexes.lineage.kept import KeptGraphs
 from indexes.live.labels import ONLY_PLAIN, Labels
 from storage.facts import GROUP_PREFIX, PLAIN, PRIVATE, PROTECTED, PUBLIC, VISIBILITIES
 from storage.journal.changes import RULE_TABLE, RULES, Change, created_by
@@ -41,6 +42,7 @@ class Editor:
             indexes.search_keys,
             facts.visibility,
             {},
+            KeptGraphs(indexes.memory_budget),
         )
         self._begin()
 
