@@ -33,7 +33,7 @@ _LONGEST_WALK = {"grid": 512, "cited": 4}
 
 
 def measure(bench: Bench) -> Tables:
-    run_idle()
+    run_idle("labels")
     count = bench.sized(300_000)
     filtered = {
         "web": partial(web, count),
@@ -61,6 +61,10 @@ def _chosen(bench: Bench, makers: dict[str, partial[Edges]]) -> Iterator[tuple[s
             yield name, LiveGraph.unchanged(graph, reach, None, hub, DEFAULT_MEMORY_BUDGET)
 
 
+def _scratch_for(links: LiveGraph) -> Scratch:
+    return Scratch.for_nodes(max(links.graph.node_count, links.reach.scratch_size))
+
+
 def _cpu_seconds(work: Callable[[], object], runs: int = 3) -> float:
     """The best of some runs. It counts other threads too."""
 
@@ -80,7 +84,7 @@ def _filtered_reach(bench: Bench, name: str, links: LiveGraph) -> Iterator[Row]:
     by_label = {label: (sources[some], targets[some]) for label, some in carries.items()}
     counts = {label: int(some.sum()) for label, some in carries.items()}
     labels = EdgeLabels.unchanged(graph, build_label_masks(graph, by_label), counts)
-    scratch = Scratch.for_nodes(graph.node_count)
+    scratch = _scratch_for(links)
     for label, some in reversed(carries.items()):
         asked = frozenset({label})
         searching = Filters(links, labels, KeptGraphs(0)).filtered(asked, scratch)
@@ -103,7 +107,7 @@ def _filtered_reach(bench: Bench, name: str, links: LiveGraph) -> Iterator[Row]:
 
 
 def _earn_index(filters: Filters, asked: frozenset[str], scratch: Scratch) -> None:
-    filters.kept.searched(filters.filtered(asked, scratch).lens, UNLIMITED)
+    filters.filtered(asked, scratch).earn(UNLIMITED)
     filters.kept.wait()
 
 
@@ -122,7 +126,7 @@ def _some_reachable(graph: Graph, count: int) -> Ints:
 
 def _subgraphs(name: str, links: LiveGraph) -> Iterator[Row]:
     graph, rng = links.graph, np.random.default_rng(5)
-    scratch = Scratch.for_nodes(graph.node_count)
+    scratch = _scratch_for(links)
     plain = EdgeLabels.unchanged(graph, build_label_masks(graph, {}), {})
     keys, present = _pending_changes(graph, links.reach.component, rng)
     for pending in 0, _PENDING:

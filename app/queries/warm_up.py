@@ -44,4 +44,4 @@ def warm_up(directory: DataDirectory, manifest: Manifest) -> None:
     admit(view, [])
     view.links.current.has(0, 0)  # The editor needs it only once edges have labels.
     run_idle(view.links, view.labels, view.access, scratch)
-    idle_runs.run_idle()
+    idle_runs.run_idle(view.links.reach.method)

@@ -82,6 +82,10 @@ class FilteredGraph:
         charge(scratch, _CHANGE_COST * len(keys) + self.lens.graph.node_count // 64)
         return kept.edit_for(self, keys, present)
 
+    def earn(self, work: int) -> None:
+        """Count some searching toward an index."""
+        self._kept.searched(self.lens, work, self._links.reach.method)
+
     def reaches(self, source: int, target: int, k: int, scratch: Scratch) -> bool:
         pair = np.array((source, target), np.int32)
         return bool(self.answer(pair[:1], pair[1:], k, scratch)[0])
@@ -135,6 +139,5 @@ class FilteredGraph:
             self.lens, sight, self._order, sources, targets, k, answers, parents, scratch
         )
         charge(scratch)
-        work = before - int(scratch.allowance[0]) + _PAIR_COST * len(sources)
-        self._kept.searched(self.lens, work)
+        self.earn(before - int(scratch.allowance[0]) + _PAIR_COST * len(sources))
         return answers, meeting

@@ -7,6 +7,7 @@ requests go on searching. Those used longest ago make way when the memory runs o
 
 import threading
 from collections import Counter
+from collections.abc import Iterator
 from contextlib import suppress
 from weakref import WeakKeyDictionary
 
@@ -25,6 +26,7 @@ from indexes.live.hub import build_hub
 from indexes.live.live_graph import LiveGraph
 from indexes.reach.index import ReachIndex
 from indexes.reach.intervals import build_intervals
+from indexes.reach.labelling import build_labels
 from indexes.reach.landmarks import build_landmark_bits
 
 # Each worker has its own, so together they get only a share of the budget for an index.
@@ -34,7 +36,7 @@ _BUILD_COST, _LEAST_PRICE = 4, 100_000
 # The graph, its condensation and the hub's trees.
 _BYTES_PER_NODE, _BYTES_PER_EDGE = 40, 16
 _MOST_COUNTED = 1024
-_INTERVAL_WORK_PER_ITEM = 4
+_INTERVAL_WORK_PER_ITEM, _LABEL_ENTRIES_PER_NODE = 2, 24
 
 
 class Kept:
@@ -69,8 +71,8 @@ class KeptGraphs:
             self._kept[wanted] = kept
             return kept
 
-    def searched(self, lens: Lens, work: int) -> None:
-        """Count a search that an index would have saved."""
+    def searched(self, lens: Lens, work: int, unfiltered: str) -> None:
+        """Count a search that an index would have saved. `unfiltered` is the graph's own method."""
         price = _LEAST_PRICE + _BUILD_COST * (lens.graph.node_count + lens.graph.edge_count)
         with self._lock:
             if len(self._searched) >= _MOST_COUNTED:
@@ -79,7 +81,9 @@ class KeptGraphs:
             if self._searched[lens.wanted] < price or self._builder or lens.wanted in self._kept:
                 return
             del self._searched[lens.wanted]
-            builder = threading.Thread(target=self._build, args=(lens,), name="filter", daemon=True)
+            builder = threading.Thread(
+                target=self._build, args=(lens, unfiltered), name="filter", daemon=True
+            )
             with suppress(RuntimeError):  # Without a thread, the searches just go on.
                 builder.start()
                 self._builder = builder
@@ -89,10 +93,10 @@ class KeptGraphs:
         if builder := self._builder:
             builder.join()
 
-    def _build(self, lens: Lens) -> None:
+    def _build(self, lens: Lens, unfiltered: str) -> None:
         try:
             with suppress(MemoryError):
-                if kept := _build_filtered(lens, self._room):
+                if kept := _build_filtered(lens, unfiltered, self._room):
                     self._keep(lens.wanted, kept)
         finally:
             with self._lock:
@@ -105,17 +109,21 @@ class KeptGraphs:
             self._kept[wanted] = new
 
 
-def linear_methods(condensed: Condensation, budget: int) -> list[Candidate]:
+def linear_methods(condensed: Condensation, unfiltered: str, budget: int) -> Iterator[Candidate]:
     """Fastest first."""
-    work = _INTERVAL_WORK_PER_ITEM * (condensed.dag.node_count + condensed.dag.edge_count)
-    return [
-        ("intervals", lambda: build_intervals(condensed, budget, work)),
-        ("landmarks", lambda: build_landmark_bits(condensed, budget)),
-        ("bfl", lambda: build_bloom(condensed, budget)),
-    ]
+    count = condensed.dag.node_count
+    work = _INTERVAL_WORK_PER_ITEM * (count + condensed.dag.edge_count)
+    yield "intervals", lambda: build_intervals(condensed, budget, work)
+    # Their kernels are slow to compile, so only where the graph has needed them anyway.
+    if unfiltered == "labels":
+        # Growing labels take twice their final room.
+        entries = _LABEL_ENTRIES_PER_NODE * count
+        yield "labels", lambda: build_labels(condensed, budget // 2, entries)
+    yield "landmarks", lambda: build_landmark_bits(condensed, budget)
+    yield "bfl", lambda: build_bloom(condensed, budget)
 
 
-def _build_filtered(lens: Lens, room: int) -> Kept | None:
+def _build_filtered(lens: Lens, unfiltered: str, room: int) -> Kept | None:
     """Of the stored edges that match, if that fits. It takes linear time on any graph."""
     stored = lens.graph
     if _BYTES_PER_NODE * stored.node_count > room:
@@ -129,7 +137,7 @@ def _build_filtered(lens: Lens, room: int) -> Kept | None:
         return None
     graph = stored.keeping(matching)
     condensed = condense(graph)
-    fitting = first_that_fits(linear_methods(condensed, room - size))
+    fitting = first_that_fits(linear_methods(condensed, unfiltered, room - size))
     method, tables = fitting or ("search", build_search(condensed))
     reach = ReachIndex(tables, {"method": method, "nodes": graph.node_count})
     hops = HopIndex(graph, reach, NoIndex(), {"method": "search"})

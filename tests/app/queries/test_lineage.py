@@ -139,7 +139,9 @@ def test_old_and_new_views_agree_with_the_oracle(tmp_path, monkeypatch, seed):
     monkeypatch.setattr(kept, "_LEAST_PRICE", (0, UNLIMITED)[seed // 4 % 2])
     rng = random.Random(seed)
     oracle = labelled_oracle(seed, rng)
-    settings = rng.choice([{"memory_budget": 0}, {"reach_method": "landmarks"}, {}])
+    monkeypatch.setattr(kept, "_INTERVAL_WORK_PER_ITEM", (2, 0, 0)[seed % 3])
+    methods = [{"reach_method": method} for method in ("auto", "landmarks", "labels")]
+    settings = rng.choice([{"memory_budget": 0}, *methods])
     editor = opened(tmp_path, oracle, **settings)
     history = [(editor.view, copy.deepcopy(oracle))]
     for count in 2, 10, 60:
@@ -198,7 +200,7 @@ def test_filters_earn_an_index_within_the_budget(tmp_path, budget, indexed):
         graph.reaches(0, 1, UNLIMITED, scratch)
         filters.kept.wait()
         assert graph.own_index(scratch) is None
-        filters.kept.searched(graph.lens, 10**6)
+        graph.earn(10**6)
         filters.kept.wait()
     assert [label for label, graph in graphs.items() if graph.own_index(scratch)] == list(indexed)
 
@@ -209,9 +211,9 @@ def test_a_batch_moves_to_the_index_that_it_earns(tmp_path, monkeypatch):
     view = editor.apply([entry(random_rules(oracle, random.Random(3), 30))])
     searches = []
 
-    def earn_at_once(graphs, lens, work):
+    def earn_at_once(graphs, lens, work, method):
         searches.append(work)
-        real(graphs, lens, UNLIMITED)
+        real(graphs, lens, UNLIMITED, method)
         graphs.wait()
 
     monkeypatch.setattr(kept.KeptGraphs, "searched", earn_at_once)
