@@ -9,10 +9,11 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from storage.facts import MAX_LABELS, PLAIN
+from storage.names import MAX_ID_BYTES
 from storage.reading.columns import edge_columns, values
 from storage.reading.source import UNDIRECTED, Batch, Source, counted, shown
 from storage.tables.encoding import FactsBuilder
-from storage.tables.strings import first_true, prefixed
+from storage.tables.strings import cell_sizes, first_true, prefixed
 
 _BOTH_WAYS = (UNDIRECTED, "mutual")
 _DIRECTIONS = (*_BOTH_WAYS, "directed", "")
@@ -37,7 +38,7 @@ def add_edges(
                 values.check_ids(source, ids := prefixed(prefix, ids), batch.places, noun)
             ends.append(builder.documents.add(ids))
         if batch.nodes is not None:
-            builder.documents.add(batch.nodes)
+            _add_nodes(builder, source, batch.nodes)
         sources, targets = reversed(ends) if reverse else ends
         named = labels.of(batch)
         builder.add_edges(sources, targets, named)
@@ -62,6 +63,12 @@ def add_edges(
             f"column {shown(name)} was ignored, so every row is a plain edge from source to "
             f"target; pass {source.flag('label')} {shlex.quote(name)} to keep it as the label"
         )
+
+
+def _add_nodes(builder: FactsBuilder, source: Source, nodes: pa.ChunkedArray) -> None:
+    if len(nodes) and not 1 <= min(sizes := cell_sizes(nodes)) <= max(sizes) <= MAX_ID_BYTES:
+        raise source.error(f"a node's ID is empty, or is over {MAX_ID_BYTES:,} bytes long")
+    builder.documents.add(nodes)
 
 
 class _Labels:
@@ -157,7 +164,7 @@ def _check_id_spaces(
     kinds = edge_columns.kinds_of_ends(source)
     if not (kinds and len(shared) and (name := builder.documents.name(shared[0])).isdecimal()):
         return
-    first, second = edge_columns.end_names(source)
+    first, second = source.columns.own_names
     flag = source.flag("prefixes")
     doubt = (
         f"{shown(name)} is in both {shown(first)} and {shown(second)}; if those are two things, "

@@ -74,7 +74,7 @@ def _batches(source: Source) -> Iterator[Batch]:
 
 def _find_repeated_header(source: Source, batch: Batch) -> int | None:
     """Files that were joined end to end keep their headers."""
-    if not (names := source.columns.names):
+    if not (names := source.columns.names) or not source.columns.positions:
         return None
     first, second = (
         pc.equal(batch.cells[role], names[source.columns.positions[role]])

@@ -46,6 +46,8 @@ def check_for_mistakes(
     _odd_principals(facts.principals, warn)
     _mangled_ids(facts.documents, warn)
     _nothing_inherits(facts, warn)
+    if "members" in sources:
+        _empty_denied_groups(facts, warn)
 
 
 def _check_guessed_header(facts: Facts, source: Source) -> None:
@@ -121,6 +123,17 @@ def _nothing_inherits(facts: Facts, warn: Callable[[str], None]) -> None:
         warn(
             "every edge has a label, so none opens a protected document; name the labels that "
             "pass access on in --inherit-labels"
+        )
+
+
+def _empty_denied_groups(facts: Facts, warn: Callable[[str], None]) -> None:
+    denied = np.unique(facts.denies.second)
+    denied = denied[denied < facts.principals.starting_with(GROUP_PREFIX.encode()).stop]
+    if len(denied) and len(empty := denied[~np.isin(denied, facts.members.first)]):
+        warn(
+            f"denies name {counted(len(empty), 'group')} without members, such as "
+            f"{shown(facts.principals[int(empty[0])].decode())}; those bar only the users that a "
+            "request's 'groups' puts in them"
         )
 
 

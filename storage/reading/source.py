@@ -66,6 +66,13 @@ class Columns:
     guarded: bool = False
     # Whether the header names the table's own columns in words that reachd knows.
     familiar: bool = False
+    # Without a header: how many columns the file has.
+    width: int = 0
+
+    @property
+    def own_names(self) -> tuple[str, str]:
+        first, second = (self.at(self.positions.get(role, 0)) for role in ("first", "second"))
+        return first.name, second.name
 
     def at(self, position: int) -> Extra:
         names = self.names or ()
@@ -129,7 +136,8 @@ class Source:
         return self.table != "edges"
 
     def positions_to_read(self, width: int) -> dict[Role, int]:
-        own = self.columns.positions
+        """Of the columns in the file itself. Those of its partition come after them."""
+        own = {role: at for role, at in self.columns.positions.items() if at < width}
         others = [at for at in range(width) if self.reads_extras and at not in own.values()]
         return dict([*own.items(), *((self.columns.at(at), at) for at in others)])
 

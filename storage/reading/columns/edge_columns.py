@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from storage.reading.columns.spelling import plain, split_words, word_set
 from storage.reading.source import Extra, Source, shown
 
-_NEO4J = re.compile(r"(?i)[^:]*:(START|END)_ID(?:\((.*)\))?(?:\{.*\})?")
+_NEO4J = re.compile(
+    r"(?i)(?:[^:]*:)?\s*(START|END)[_ ]?ID\s*(?:[(\uff08](.*)[)\uff09])?(?:\{.*\})?"
+)
 # Two names that differ only in these words are an edge's two ends, in this order.
 _OPPOSITES = [
     (
@@ -27,7 +29,8 @@ _OPPOSITES = [
     ),
 ]
 _NAME = re.compile(r"(?:[^\W\d]|[ .-]){1,48}")
-_ID_COLUMN = re.compile(r"([A-Za-z]+?)_?\d?(?:[._ ](?i:id)|Id|ID)(?:\.\d)?")
+_ID_COLUMN = re.compile(r"([A-Za-z]+?)_?\d?(?:[._ ](?i:id)|(?<![A-Z])I[dD])(?:\.\d)?")
+_COLUMN_OF_A_TABLE = re.compile(r"[A-Za-z_]\w*\.[A-Za-z_]\w*|[A-Za-z]\w*(?:_id|Id)")
 _RELATIONS = word_set("""
     relation relationship rel reltype relationtype relationshiptype predicate type kind label
     edgetype edgekind linktype dependencytype interaction
@@ -62,18 +65,18 @@ def _are_opposites(first: list[str], second: list[str]) -> bool:
     )
 
 
-def name_ids(cells: Sequence[str]) -> bool:
-    """As "Person.id|Person.id" and "user_id,movie_id" do."""
+def name_ids(cells: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
+    """As "Person.id|Person.id" does, unless the nodes themselves are a database's columns."""
+    if any(_COLUMN_OF_A_TABLE.fullmatch(cell) for row in below for cell in row):
+        return False
     return sum(bool(_ID_COLUMN.fullmatch(cell)) for cell in cells) >= 2
 
 
 def further_roles(
-    source: Source, names: Sequence[str], width: int, own: dict[str, int], place: int | None
+    source: Source, names: Sequence[str], own: dict[str, int], place: int | None
 ) -> dict[str, int]:
     """The positions of the label and of Gephi's direction, where the file has them."""
-    others = [
-        Extra(at, names[at] if names else "") for at in range(width) if at not in own.values()
-    ]
+    others = [Extra(at, name) for at, name in enumerate(names) if at not in own.values()]
     asked = source.file.label_column
     labels = [
         each.position
@@ -110,17 +113,11 @@ def unused_relations(source: Source, has_directions: bool) -> list[str]:
     ]
 
 
-def end_names(source: Source) -> tuple[str, str]:
-    columns = source.columns
-    first, second = (
-        columns.at(columns.positions.get(role, 0)).name for role in ("first", "second")
-    )
-    return first, second
-
-
 def declared_prefixes(source: Source) -> tuple[str, str] | None:
     """Neo4j numbers each ID space by itself: ":START_ID(Actor),:END_ID(Movie)"."""
-    first, second = (match and match[2] for match in map(_NEO4J.fullmatch, end_names(source)))
+    first, second = (
+        match and match[2] for match in map(_NEO4J.fullmatch, source.columns.own_names)
+    )
     if first == second:
         return None
     return f"{first}:" if first else "", f"{second}:" if second else ""
@@ -128,7 +125,7 @@ def declared_prefixes(source: Source) -> tuple[str, str] | None:
 
 def kinds_of_ends(source: Source) -> tuple[str, str] | None:
     """The two things in "Person.id|Post.id", which may or may not be numbered apart."""
-    first, second = map(_ID_COLUMN.fullmatch, end_names(source))
+    first, second = map(_ID_COLUMN.fullmatch, source.columns.own_names)
     if not (first and second) or first[1].lower() == second[1].lower():
         return None
     stems = split_words(first[1]), split_words(second[1])

@@ -83,6 +83,11 @@ def _candidates(source: Source, names: Sequence[str]) -> tuple[list[int], list[i
     return first, second
 
 
+def with_partition(source: Source, names: Sequence[str]) -> list[str]:
+    """The columns in the names of a part's folders follow those in the part itself."""
+    return [*names, *(key for key in source.partition if key not in names)]
+
+
 def is_search_key(source: Source, column: Extra) -> bool:
     if asked := source.file.key_column:
         return column.is_called(asked)
@@ -103,6 +108,7 @@ def _called(names: Sequence[str], asked: str) -> list[int]:
 
 def is_header(source: Source, cells: Sequence[str]) -> bool:
     """Whether `cells` name both of the table's columns."""
+    cells = with_partition(source, cells)
     if asked := _by_name(source):
         return all(_called(cells, name) for name in asked)
     first, second = _candidates(source, cells)
@@ -122,6 +128,7 @@ def has_telling_word(source: Source, cells: Sequence[str]) -> bool:
 
 def choose_columns(source: Source, names: Sequence[str], place: int | None = None) -> Columns:
     """The columns to read under the header `names`."""
+    names = with_partition(source, names)
     if source.file.columns:
         positions = asked_positions(source, names, len(names), place)
     else:
@@ -140,7 +147,7 @@ def choose_columns(source: Source, names: Sequence[str], place: int | None = Non
                 place,
             )
     if source.table == "edges":
-        positions |= edge_columns.further_roles(source, names, len(names), positions, place)
+        positions |= edge_columns.further_roles(source, names, positions, place)
     chosen = [names[positions["first"]], names[positions["second"]]]
     if all(len(name) > 2 and name[0] == name[-1] == "'" for name in chosen):
         raise source.error("cells are in single quotes; only double quotes enclose a cell", place)

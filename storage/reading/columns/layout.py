@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 from typing import NamedTuple
 
 from storage.facts import COLUMN_NAMES, GROUP_PREFIX, USER_PREFIX, VISIBILITIES
@@ -60,7 +60,7 @@ def settle_layout(source: Source, rows: Sequence[Row]) -> Layout:
             ],
         )
     if not header and not named and source.file.header is None:
-        header = _unfamiliar_header(source, _skip_remarks(data))
+        header = _unfamiliar_header(source, data)
     if not header and (source.file.header or (named and source.file.header is None)):
         header = next((row for row in data if len(row.cells) > 1), data[0])
     if header is None:
@@ -70,7 +70,7 @@ def settle_layout(source: Source, rows: Sequence[Row]) -> Layout:
 
     source.columns = headers.choose_columns(source, header.cells, header.place)
     source.layout.append(f"header on {source.place_name} {header.place}")
-    first, second = (header.cells[source.columns.positions[role]] for role in ("first", "second"))
+    first, second = source.columns.own_names
     standard = source.columns.guarded or (first, second) == COLUMN_NAMES[source.table]
     if source.file.header is None and not named and not standard:
         source.guessed_header = header.place, first, second
@@ -111,14 +111,19 @@ def _commented_header(source: Source, rows: Sequence[Row], data: Sequence[Row]) 
 
 
 def _unfamiliar_header(source: Source, data: Sequence[Row]) -> Row | None:
-    first, *others = data
+    """The first row of several cells, if it shows itself to be a header in other words."""
+    rows = list(dropwhile(lambda row: len(row.cells) < 2, data))
+    if not rows:
+        return None
+    first, below = rows[0], [row.cells for row in rows[1:]]
     if {plain(cell) for cell in first.cells} & {"edgelabel", "searchkey"}:
         return first
-    if source.table != "edges" or len(first.cells) < 2:
+    if source.table != "edges":
         return None
-    if edge_columns.ends(source, first.cells, by_name=True) or edge_columns.name_ids(first.cells):
+    cells = first.cells
+    if edge_columns.ends(source, cells, by_name=True) or edge_columns.name_ids(cells, below):
         return first
-    if not edge_lists.heads_numbers(first.cells, [row.cells for row in others]):
+    if not edge_lists.heads_numbers(cells, below):
         return None
     source.warn(
         f"{', '.join(map(shown, first.cells[:6]))} was read as the header, because numbers follow; "
@@ -176,11 +181,11 @@ def _without_header(source: Source, data: Sequence[Row]) -> Layout:
         )
     else:
         positions = _positions_by_content(source, data)
-    source.columns = Columns(positions)
+    source.columns = Columns(positions, width=width)
     if source.table == "edges":
-        source.columns = Columns(
-            positions | edge_columns.further_roles(source, (), width, positions, first.place)
-        )
+        names = headers.with_partition(source, [""] * width)
+        further = edge_columns.further_roles(source, names, positions, first.place)
+        source.columns = Columns(positions | further, width=width)
         if source.file.header is None and width <= 3 and all(map(edge_lists.is_count, first.cells)):
             source.possible_counts = first.place, [int(cell) for cell in first.cells]
     source.layout.append("no header")

@@ -96,19 +96,15 @@ class Ledger:
 
     def _kept_rows(self, batch: Batch, verdicts: Verdicts, effects: NDArray[np.uint8]) -> Mask:
         """A row has to pass every column. A deny goes only if it is moot, or was selected out."""
-        denies = effects == Effect.DENY
         kept = np.ones(len(effects), bool)
         spared: dict[Extra, Mask] = {}
         for extra, passing in self._passing(batch, verdicts).items():
-            if extra in verdicts:
-                passing &= verdicts[extra] != Verdict.MOOT
+            may_hold = verdicts.get(extra, np.zeros_like(effects)) != Verdict.MOOT
             if not self._selects(extra):
-                moot = verdicts[extra] == Verdict.MOOT if extra in verdicts else False
-                spared[extra] = denies & ~passing & np.logical_not(moot)
-            kept &= passing | spared.get(extra, False)
+                spared[extra] = (effects == Effect.DENY) & ~passing
+            kept &= may_hold & (passing | spared.get(extra, False))
         for extra, rows in spared.items():
-            judge = self.roster.judges.get(extra)
-            if judge and judge.meaning is Meaning.KIND and (rows & kept).any():
+            if extra in verdicts and self.roster.judges[extra].meaning is Meaning.KIND:
                 self._check_kinds(batch, extra, rows & kept & (verdicts[extra] >= Verdict.DOUBT))
             self._note(batch, extra, _DENY_STAYS, rows & kept)
         return kept

@@ -148,7 +148,11 @@ def _scan_block(
     offsets = np.zeros((len(positions), block.breaks + 2), np.int32)
     lines = np.empty(block.breaks + 1, np.int64)
     # Spaces cannot mark an empty cell, so a short row there may have lost any of its columns.
-    needed = width if delimiter == SPACES else max(positions["first"], positions["second"]) + 1
+    needed = (
+        width
+        if delimiter == SPACES
+        else max(positions.get("first", 0), positions.get("second", 0)) + 1
+    )
     outcome, rows, comments, position, line, found = scanner.scan(
         np.frombuffer(data, np.uint8), mark[0], slot_of_column, needed, text, offsets, lines
     )

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from storage.errors import InputError
 from storage.reading.columns.headers import choose_keys
 from storage.reading.columns.layout import SAMPLE_ROWS
+from storage.reading.formats.json_kinds import Cells, ChangingKeys, rejoined
 from storage.reading.formats.json_shapes import Shapes
 from storage.reading.formats.nesting import MAX_COLUMNS, JsonObject, NestedCells
 from storage.reading.source import Batch, Places, Role, Source, shown
@@ -17,6 +18,7 @@ from storage.reading.text.decoding import Block
 from storage.reading.text.lines import filled_lines
 from storage.tables.strings import first_true
 
+_MOST_SAMPLED = 5000
 _HALF_CHARACTER = re.compile("[\ud800-\udfff]")
 
 
@@ -24,28 +26,42 @@ def read_json_lines(source: Source, blocks: Iterator[Block]) -> Iterator[Batch]:
     source.format = "JSON Lines"
     # Every key so far, with its position.
     keys: dict[str, int] = {}
-    shapes = Shapes(source)
+    shapes: dict[int, Shapes] = {}
+    changing = ChangingKeys()
+
+    def read_alike(kind: int, lines: pa.Array, places: Places) -> Cells:
+        if kind not in shapes:
+            shapes[kind] = Shapes(source, keys)
+            shapes[kind].learn(_objects(source, lines[:SAMPLE_ROWS], places))
+        cells = shapes[kind].read(lines)
+        if cells is None and source.reads_extras:
+            objects = _objects(source, lines, places)
+            _note_keys(source, objects, keys, places)
+            cells = _read_any(source, objects, keys, places)
+            shapes[kind].learn(objects)
+            changing.learn(objects[:: len(objects) // _MOST_SAMPLED + 1])
+        if cells is None:
+            raise _first_fault(source, shapes[kind], lines, places)
+        return cells
+
     for block in blocks:
         lines, places = filled_lines(block)
         if not len(lines):
             continue
         if not keys or _brings_labels(source, block):
-            sample = _objects(source, lines[:SAMPLE_ROWS], places)
-            if not source.reads_extras:
-                labelled = pc.match_substring_regex(lines, _label_key(source))
-                if (row := first_true(labelled)) is not None:
-                    sample += _objects(source, lines[row : row + 1], places[row:])
+            sample = [] if keys else _objects(source, lines[:SAMPLE_ROWS], places)
+            if source.reads_extras:
+                changing.learn(sample)
+            elif (
+                row := first_true(pc.match_substring_regex(lines, _label_key(source)))
+            ) is not None:
+                sample += _objects(source, lines[row : row + 1], places[row:])
             _note_keys(source, sample, keys, places)
-            shapes.learn(sample)
-        cells = shapes.read(lines)
-        if cells is None and source.reads_extras:
-            objects = _objects(source, lines, places)
-            _note_keys(source, objects, keys, places)
-            cells = _read_any(source, objects, keys, places)
-            shapes.learn(objects)
-        if cells is None:
-            raise _first_fault(source, shapes, lines, places)
-        yield Batch(cells, places)
+        if not (kinds := changing.sort(lines)):
+            yield Batch(read_alike(0, lines, places), places)
+            continue
+        parts = [read_alike(kind, lines.take(rows), places[rows]) for kind, rows in kinds.items()]
+        yield Batch(rejoined(parts, list(kinds.values())), places)
 
 
 def _label_key(source: Source) -> str:
@@ -78,7 +94,7 @@ def _read_any(
 ) -> dict[Role, pa.ChunkedArray]:
     """Reads in Python, which takes values of any shape."""
     roles = {at: role for role, at in source.positions_to_read(len(keys)).items()}
-    ids = {role: [""] * len(objects) for role in source.columns.positions}
+    ids = {role: [""] * len(objects) for role in roles.values() if isinstance(role, str)}
     extras = NestedCells(source, len(objects))
     for row, members in enumerate(objects):
         if len(dict(members)) < len(members):

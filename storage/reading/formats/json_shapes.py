@@ -3,7 +3,7 @@
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Container, Iterable, Iterator, Sequence
 from typing import Any
 
 import pyarrow as pa
@@ -24,8 +24,9 @@ _EMPTY = {pa.DataType: '""', pa.ListType: "[]", pa.StructType: "{}"}
 class Shapes:
     """The type of each key of the objects so far, with every scalar taken for a string."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, keys: Container[str]) -> None:
         self._source = source
+        self._keys = keys
         self._types: dict[str, pa.DataType] = {}
 
     def learn(self, objects: Sequence[JsonObject]) -> None:
@@ -36,10 +37,16 @@ class Shapes:
 
     def read(self, lines: pa.Array) -> dict[Role, pa.ChunkedArray] | None:
         """None if a line is wrong, or has a key or a kind of value that is new."""
-        names = self._source.columns.names or ()
-        keys = {role: names[at] for role, at in self._source.positions_to_read(len(names)).items()}
+        source = self._source
+        names = source.columns.names or ()
+        found = source.positions_to_read(len(names)).items()
+        keys = {role: names[at] for role, at in found if names[at] in self._keys}
         ids = [key for role, key in keys.items() if isinstance(role, str)]
-        extras = [pa.field(key, self._types[key]) for key in keys.values() if key not in ids]
+        extras = [
+            pa.field(key, self._types.get(key, pa.string()))
+            for key in keys.values()
+            if key not in ids
+        ]
         schema = pa.schema([*((key, pa.string()) for key in ids), *extras])
         inner = list(_fields_within(extras))
         if inner and _holds(lines, "null"):
@@ -118,10 +125,15 @@ def _holds(lines: pa.Array, pattern: str) -> bool:
     return bool(pc.any(pc.match_substring_regex(lines, pattern)).as_py())
 
 
-def _replace_values(lines: pa.Array, keys: Iterable[str], value: str, text: str) -> pa.Array:
+def key_pattern(keys: Iterable[str]) -> str:
+    """Matches one of `keys` and its colon."""
     spellings = {json.dumps(key, ensure_ascii=only) for key in keys for only in (True, False)}
-    if not spellings:
-        return lines
     name = "|".join(re.sub(r"([!-/:-@\[-^`{-~])", r"\\\1", each) for each in spellings)
-    pattern = rf"((?:{name})\s*:\s*)({value})(\s*[,}}])"
+    return rf"(?:{name})\s*:\s*"
+
+
+def _replace_values(lines: pa.Array, keys: Collection[str], value: str, text: str) -> pa.Array:
+    if not keys:
+        return lines
+    pattern = rf"({key_pattern(keys)})({value})(\s*[,}}])"
     return pc.replace_substring_regex(lines, pattern, rf"\1{text}\3")

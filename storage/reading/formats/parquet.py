@@ -32,7 +32,9 @@ def read_parquet(source: Source, content: Content) -> Iterator[Batch]:
         with pq.ParquetFile(data, page_checksum_verification=True) as file:
             names = file.schema_arrow.names
             source.columns = choose_keys(source, names)
-            keys = {role: names[at] for role, at in source.columns.positions.items()}
+            keys = {
+                role: names[at] for role, at in source.columns.positions.items() if at < len(names)
+            }
             if repeated := [key for key in keys.values() if names.count(key) > 1]:
                 raise source.error(f"several columns are named {shown(repeated[0])}")
             done = 0

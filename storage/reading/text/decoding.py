@@ -16,6 +16,8 @@ from storage.reading.text.compression import Content
 
 BLOCK_BYTES = 4 << 20
 MAX_ROW_BYTES = 32 << 20
+# Of JSON, GraphML or DOT, which is parsed as a whole and may be on one line.
+MAX_DOCUMENT_BYTES = 512 << 20
 # Scratch arrays of this size stay in the processor's cache.
 _CACHED_BYTES = 1 << 18
 
@@ -31,6 +33,8 @@ _MARKS = {
 _NOT_WESTERN = re.compile(
     rb"[\x81\x8d\x8f\x90\x9d]|[\xc2-\xdf][\x80-\xbf]|[\xe0-\xf4][\x80-\xbf]{2}|[\x80-\xff]{4}"
 )
+_DOCUMENT = re.compile(rb"(?:\xef\xbb\xbf)?\s*[{<]")
+_XML_ENCODING = re.compile(rb"<\?xml[^>]*encoding=.((?:ISO|iso|[Ww]indows|Shift|EUC|GB|KOI)[\w-]*)")
 _NOT_ASCII = re.compile(rb"[\x80-\xff]")
 
 
@@ -94,6 +98,8 @@ def read_blocks(source: Source, content: Content) -> Iterator[Block]:
 def _declared_encoding(source: Source, head: bytes) -> str | None:
     """A byte-order mark outranks the flag, which may be meant for the other files."""
     asked = source.file.encoding
+    if declared := _XML_ENCODING.match(head):
+        asked = asked or declared[1].decode()
     if asked is not None:
         try:
             "a".encode(asked, "replace")
@@ -144,7 +150,7 @@ def _transcode(source: Source, chunks: Iterable[bytes], encoding: str) -> Iterat
 
 def _whole_lines(source: Source, chunks: Iterable[bytes]) -> Iterator[Block]:
     line = 1
-    rest = b""
+    rest = bytearray()
     for chunk, following in pairwise(chain(filter(None, chunks), [b""])):
         if not following:
             rest += chunk
@@ -157,15 +163,25 @@ def _whole_lines(source: Source, chunks: Iterable[bytes]) -> Iterator[Block]:
             block = Block.of(data.removeprefix(codecs.BOM_UTF8) if line == 1 else data, line)
             yield block
             line += block.breaks
-            rest = chunk[cut:]
+            rest = bytearray(chunk[cut:])
         else:
             rest += chunk
-            if len(rest) > MAX_ROW_BYTES:
+            if line <= 3 and _DOCUMENT.match(rest):
+                if len(rest) > MAX_DOCUMENT_BYTES:
+                    raise too_large(source)
+            elif len(rest) > MAX_ROW_BYTES:
                 raise source.error("the line does not end: this is not a table", line)
     # DOS tools end a file with Ctrl-Z.
-    rest = rest.removesuffix(b"\x1a")
-    if rest := rest.removeprefix(codecs.BOM_UTF8) if line == 1 else rest:
-        yield Block.of(rest, line)
+    last = bytes(rest).removesuffix(b"\x1a")
+    if last := last.removeprefix(codecs.BOM_UTF8) if line == 1 else last:
+        yield Block.of(last, line)
+
+
+def too_large(source: Source) -> InputError:
+    return source.error(
+        f"over {MAX_DOCUMENT_BYTES >> 20} MiB is too large for a format that is parsed as a whole; "
+        "write the edges as CSV, Parquet or JSON Lines"
+    )
 
 
 def _is_utf8(data: bytes) -> bool:

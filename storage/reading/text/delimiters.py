@@ -92,7 +92,7 @@ def detect_delimiter(source: Source, lines: Sequence[str]) -> str:
 
 def _header_place(source: Source, rows: Sequence[Row]) -> int | None:
     header = find_header(source, rows)
-    if header is None or len(header.cells) < 2:
+    if header is None or len(header.cells) + len(source.partition) < 2:
         return None
     # Further down, a wrong delimiter may cut some row into column names by chance.
     below = rows[rows.index(header) + 1 :]

@@ -44,7 +44,7 @@ def parse_plain(
     if len(table) != block.breaks + (not data.endswith((b"\n", b"\r"))):
         return None
     cells = {role: table[names[position]] for role, position in positions.items()}
-    if not cell_sizes(cells["first"])[0]:
+    if not cell_sizes(cells.get("first", table[names[0]]))[0]:
         return None
     may_be_odd = any(byte in data for byte in _ODD_START if byte != ord(delimiter))
     if may_be_odd and any(_has_odd_edge(column) for column in table.columns):

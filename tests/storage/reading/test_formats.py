@@ -194,8 +194,8 @@ REFUSED = {
     "the spreadsheet is empty": as_xlsx(A=[]),
     "this is a JSON array": f"[{OBJECT}]",
     "line 1: this is a JSON array": "[1,2]\n[2,3]\n",
-    "this is XML": '<?xml version="1.0"?>\n<graphml/>',
-    "this is a Matrix Market file": "%%MatrixMarket matrix\n2 2 1\n1 2 1\n",
+    "this is XML": '<?xml version="1.0"?>\n<links/>',
+    "only a Matrix Market 'matrix coordinate' file": "%%MatrixMarket matrix\n2 2 1\n1 2 1\n",
     "this is a zip archive": archive("zip"),
     "this is a tar archive": archive("tar"),
 }

@@ -169,6 +169,10 @@ def test_refusals(tmp_path, files, start):
         ({"edges": EDGES + "A,c\n"}, "such as 'A' and 'a'"),
         ({"edges": EDGES + "\u00e9,e\u0301\n"}, "such as 'e\\u0301' and '\\xe9'"),
         ({"grants": "a,Ana\nb,ana\n"}, "such as 'user:Ana' and 'user:ana'"),
+        (
+            {"grants": "doc,group,effect\na,eng,deny\nb,ops,deny\n", "members": "eng,bo\n"},
+            "denies name 1 group without members, such as 'group:ops'",
+        ),
         ({"grants": "a,group: eng\n"}, "the space after the colon"),
         (
             {"grants": "a,ana\ntypo,ana\nother,ana\n"},

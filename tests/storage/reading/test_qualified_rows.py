@@ -8,6 +8,7 @@ import pytest
 
 from storage.errors import InputError
 from storage.reading.formats.detection import read_batches
+from storage.reading.formats.json_kinds import ChangingKeys
 from storage.reading.formats.json_shapes import Shapes
 from storage.reading.inputs import InputFile
 from storage.reading.source import ITEM_MARK, Source
@@ -118,8 +119,11 @@ def test_no_row_that_says_no_ever_grants(tmp_path, table, form):
     assert 0 < stopped < 25
 
 
-def test_arrow_and_python_spread_nested_json_alike(tmp_path, monkeypatch):
+@pytest.mark.parametrize("changing", [{}, {"i": (str, [str], {"j": (int, [{"k": str}])})}])
+def test_arrow_and_python_spread_nested_json_alike(tmp_path, monkeypatch, changing):
     def value(shape):
+        if isinstance(shape, tuple):
+            return value(chance.choice(shape))
         if chance.random() < 0.1:
             return None
         if isinstance(shape, list):
@@ -142,12 +146,15 @@ def test_arrow_and_python_spread_nested_json_alike(tmp_path, monkeypatch):
         return found
 
     shape = {"a": str, "b": int, "c": [str], "d": {"e": int, "f": [{"g": str, "h": [str]}]}}
-    chance, read, by_arrow = random.Random(0), Shapes.read, []
+    shape |= changing
+    chance, read, sort, by_arrow = random.Random(0), Shapes.read, ChangingKeys.sort, []
     for _ in range(60):
         rows = [{"doc": "d", "user": 7, **(value(shape) or {})} for _ in range(6)]
         (tmp_path / "grants").write_text("\n".join(map(json.dumps, rows)))
         monkeypatch.setattr(Shapes, "read", read_and_count)
+        monkeypatch.setattr(ChangingKeys, "sort", sort)
         fast = cells()
+        monkeypatch.setattr(ChangingKeys, "sort", lambda *_: {})
         monkeypatch.setattr(Shapes, "read", lambda *_: None)
         assert fast == cells()
     assert sum(found is not None for found in by_arrow) > 50

@@ -6,7 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from storage.reading.source import Batch, Columns, Source, shown
+from storage.reading.formats.graphs.collected import begin
+from storage.reading.source import Batch, Source, shown
 from storage.reading.text.decoding import Block
 from storage.reading.text.lines import filled_lines
 from storage.tables.strings import first_true
@@ -16,10 +17,7 @@ _NODE_LINE = r"^\d{1,10}[ \t]*:[ \t]*(\d{1,10}[ \t]+)*(\d{1,10})?#$"
 
 
 def read_grail(source: Source, blocks: Iterator[Block]) -> Iterator[Batch]:
-    source.format = "GRAIL"
-    source.columns = Columns({})
-    if source.table != "edges":
-        raise source.error("a GRAIL file holds edges only; pass it as --edges")
+    begin(source, "GRAIL")
     opening: list[str] = []
     node_count = listed = 0
     for block in blocks:

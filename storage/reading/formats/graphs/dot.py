@@ -1,0 +1,65 @@
+"""Reads DOT with Graphviz's own parser.
+
+That runs in a process of its own, because it reports errors only on standard error, and after some
+of them returns part of a graph.
+"""
+
+import json
+import re
+import subprocess
+import sys
+from collections.abc import Iterator
+from importlib.util import find_spec
+
+from storage.reading.formats.graphs import dot_parser
+from storage.reading.formats.graphs.collected import Collected, begin, limited
+from storage.reading.source import Batch, Source, counted
+from storage.reading.text.decoding import Block
+
+_CLOSING = re.compile(rb"\}(?:[\s;]|/\*(?s:.*?)\*/|(?://|#)[^\n]*)*+\Z")
+_TRAILING_BYTES = 1 << 16
+
+
+def read_dot(source: Source, blocks: Iterator[Block]) -> Iterator[Batch]:
+    begin(source, "Graphviz DOT", has_attributes=True)
+    if find_spec("pygraphviz") is None:
+        raise source.error("this is a Graphviz file; to read it, run: pip install 'reachd[dot]'")
+    # Graphviz ends a comment only at a line feed.
+    data = b"".join(limited(source, blocks)).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if b"\0" in data:
+        raise source.error("found a zero byte: the file is damaged")
+    result = subprocess.run(
+        [sys.executable, "-P", dot_parser.__file__],
+        input=_with_end_mark(data),
+        capture_output=True,
+        check=False,
+    )
+    if result.returncode or result.stderr:
+        said = result.stderr.decode(errors="replace").strip().splitlines() or [
+            "it ran out of memory"
+        ]
+        cause = said[-1 if said[0].startswith("Traceback") else 0].removeprefix("Error: ")
+        raise source.error(f"Graphviz cannot read this: {cause[:200]!r}")
+    directed, nodes, edges = json.loads(result.stdout)
+    graph = Collected(source)
+    graph.nodes = dict.fromkeys(nodes)
+    drawn_otherwise = 0
+    for start, end, attributes in edges:
+        labels = [value for key, value in attributes.items() if graph.is_label(key)]
+        graph.add(nodes[start], nodes[end], labels[0] if labels else "", not directed)
+        usual = "forward" if directed else "none"
+        drawn_otherwise += attributes.get("dir", usual) != usual or "invis" in attributes.get(
+            "style", ""
+        )
+    if drawn_otherwise:
+        source.warn(
+            f"{counted(drawn_otherwise, 'edge')} with 'dir' or 'style=invis' loaded as written, "
+            "not as drawn; --reverse-edges and --undirected apply to the whole file"
+        )
+    return graph.batches()
+
+
+def _with_end_mark(data: bytes) -> bytes:
+    if closing := _CLOSING.search(data, max(len(data) - _TRAILING_BYTES, 0)):
+        return b"%b %b=1 }\n" % (data[: closing.start()], dot_parser.END_MARK)
+    return data
