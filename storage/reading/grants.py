@@ -45,10 +45,13 @@ def add_grants(
     for batch, kinds, effects in ledger.counted_rows(batches):
         documents = scopes.number_documents(builder.documents, ledger, batch)
         principals, unmarked = values.principals(source, batch, kinds)
-        _refuse_odd_denies(source, batch, principals, effects == Effect.DENY)
         numbers = scopes.number_principals(builder.principals, ledger, batch, principals)
-        for effect, rows in tables.items():
-            rows.append((documents[effects == effect], numbers[effects == effect]))
+        if effects.any():
+            _refuse_odd_denies(source, batch, principals, effects == Effect.DENY)
+            for effect, rows in tables.items():
+                rows.append((documents[effects == effect], numbers[effects == effect]))
+        else:
+            builder.grants.append((documents, numbers))
         assumed.append(_assumed_users(source, batch, principals, unmarked))
         if first_stray is None and len(builder.documents) > known:
             first_stray = batch.places[int(np.argmax(documents == known))]
