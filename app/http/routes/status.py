@@ -15,6 +15,7 @@ from app.http.fields import Answer, Read
 from app.http.guard import OPEN, READ
 from app.http.problems import documented
 from app.http.routing import Serving, router_for
+from app.queries.view import View
 from app.serving.board import IMPROVING, REBUILD_FAILURES, REBUILDING, REBUILDS
 from app.serving.scheduler import BusyError
 from app.serving.service import Service
@@ -45,6 +46,10 @@ class RebuildStats(BaseModel):
 class Stats(Answer):
     nodes: int
     edges: int = Field(description="Distinct ones.")
+    labels: dict[str, int] = Field(description="Each label in use, and how many edges carry it.")
+    has_permissions: bool = Field(
+        description="Whether there is a rule, a member, a public document or an inheriting link."
+    )
     indexes: dict[str, IndexStats]
     snapshot_revision: int
     pending_changes: int = Field(description="In force, but not yet in a snapshot.")
@@ -66,6 +71,8 @@ async def get_stats(query: Annotated[Read, Query()], service: Serving) -> Any:
         "revision": view.revision,
         "nodes": view.document_count,
         "edges": view.links.edge_count,
+        "labels": _label_counts(view),
+        "has_permissions": _has_permissions(view),
         "indexes": view.descriptions,
         "snapshot_revision": view.manifest.position.revision,
         "pending_changes": view.pending_changes,
@@ -80,6 +87,15 @@ async def get_stats(query: Annotated[Read, Query()], service: Serving) -> Any:
         "store": view.manifest.store,
         "version": __version__,
     }
+
+
+def _label_counts(view: View) -> dict[str, int]:
+    counts = {"": view.links.edge_count - view.labels.without_plain, **view.labels.counts}
+    return {label: int(count) for label, count in sorted(counts.items()) if count}
+
+
+def _has_permissions(view: View) -> bool:
+    return bool(view.access.live.edge_count or view.access.bars.exist)
 
 
 @router.get("/metrics", response_class=PlainTextResponse, response_model=None)
