@@ -43,10 +43,16 @@ def pages_for(settings: Settings, openapi_document: Callable[[], dict[str, Any]]
 
 
 def _files() -> dict[str, Path]:
-    package = find_spec("fastapi_swagger")
-    if package is None or package.origin is None:
-        raise ModuleNotFoundError("fastapi-swagger, which holds Swagger UI, is not installed")
-    swagger = Path(package.origin).parent / "resources"
+    swagger = _folder_of("fastapi_swagger", "Swagger UI") / "resources"
+    dagre = _folder_of("netron", "the explorer's graph layout") / "dagre.js"
     files = {"/": _OWN / "explorer.html", "/docs": _OWN / "docs.html"}
-    assets = [*_OWN.glob("*.js"), *_OWN.glob("*.css"), *swagger.glob("swagger-ui*")]
+    assets = [*_OWN.glob("*.js"), *_OWN.glob("*.css"), *swagger.glob("swagger-ui*"), dagre]
     return files | {f"/static/{file.name}": file for file in assets}
+
+
+def _folder_of(name: str, contents: str) -> Path:
+    """Without importing the package: only its files are used."""
+    package = find_spec(name)
+    if package is None or package.origin is None:
+        raise ModuleNotFoundError(f"{name}, which holds {contents}, is not installed")
+    return Path(package.origin).parent

@@ -4,6 +4,8 @@ import { get } from "./api.js";
 
 const CANDIDATES = 5;
 const PATH_HOPS = 4;
+const DRAWN_DEPTHS = [3, 2, 1];
+const READABLE_NODES = 20;
 
 /** Values for each panel's fields. Some are missing if there are no documents. */
 export async function findExamples() {
@@ -19,6 +21,24 @@ export async function findExamples() {
     document: { document: (await longestReason(user, seen)) ?? all[0] },
     path: await linkedPair(candidates),
   };
+}
+
+/** The fullest drawing that is still easy to read, near the first few nodes; or the smallest. */
+export async function findGraphExample() {
+  const { documents } = await get("documents", { limit: CANDIDATES });
+  const above = await Promise.all(
+    documents.map((node) => get("ancestors", { node, k: PATH_HOPS, limit: CANDIDATES })),
+  );
+  const starts = [...new Set([...above.flatMap(({ nodes }) => nodes), ...documents])];
+  const drawings = await Promise.all(
+    starts.slice(0, 2 * CANDIDATES).flatMap((node) =>
+      DRAWN_DEPTHS.map(async (depth) => {
+        const { total } = await get("descendants", { node, k: depth, limit: 1 });
+        return { node, depth, merit: total <= READABLE_NODES ? total : 1 / total };
+      }),
+    ),
+  );
+  return drawings.sort((one, other) => other.merit - one.merit)[0];
 }
 
 async function longestReason(user, documents) {

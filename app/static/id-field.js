@@ -1,6 +1,7 @@
 // A text field that completes IDs, after the WAI-ARIA combobox pattern.
 
 import { get } from "./api.js";
+import { submitIfFilled } from "./question.js";
 import { element, idText, number } from "./text.js";
 
 const SUGGESTIONS = 8;
@@ -109,7 +110,7 @@ export class IdField {
   #choose(id) {
     this.value = id;
     this.#close();
-    if (this.#input.form.checkValidity()) this.#input.form.requestSubmit();
+    submitIfFilled(this.#input.form);
   }
 
   #press(event) {

@@ -5,6 +5,7 @@ import { chain } from "./chain.js";
 import { IdField } from "./id-field.js";
 import { onSubmit, Question } from "./question.js";
 import { count, idText, number } from "./text.js";
+import { asUser, scopeText } from "./vouched-groups.js";
 
 const panel = document.getElementById("path");
 const question = new Question(panel.querySelector(".question"));
@@ -16,17 +17,16 @@ export const fields = {
   user: new IdField("path-user", "users"),
 };
 
-onSubmit(form, () => showPath(fields.source.value, fields.target.value, fields.user.value));
+onSubmit(form, () => showPath(fields.source.value, fields.target.value, asUser(fields.user.value)));
 
-function showPath(source, target, user) {
+function showPath(source, target, viewer) {
   question.ask(async (signal) => {
-    const { path, distance, revision } = await get("path", { source, target, user }, signal);
+    const { path, distance, revision } = await get("path", { source, target, ...viewer }, signal);
     question.answer.replaceChildren(...(path ? [chain("Path", path.map(step))] : []));
     const found = path
       ? [`Reachable in ${count(distance, "hop")}`]
       : ["No path leads from ", idText(source), " to ", idText(target)];
-    const scope = user ? [" within what ", idText(user), " sees"] : [];
-    return { summary: [...found, ...scope, "."], revision };
+    return { summary: [...found, ...scopeText(viewer), "."], revision };
   });
 }
 

@@ -28,6 +28,10 @@ export class Question {
     }
   }
 
+  get isWaiting() {
+    return this.#root.classList.contains("waiting");
+  }
+
   clear() {
     this.#running.abort();
     this.#show([], "");
@@ -39,6 +43,10 @@ export class Question {
     this.#root.querySelector(".problem").textContent = problem;
     this.answer.hidden = summary.length === 0;
   }
+}
+
+export function submitIfFilled(form) {
+  if (form.checkValidity()) form.requestSubmit();
 }
 
 export function onSubmit(form, action) {

@@ -11,6 +11,9 @@ const PURPOSES = {
   check: "Permission checks",
 };
 
+/** Emits "changed" with the statistics, the first time too. */
+export const statistics = new EventTarget();
+
 let shown = null;
 let running = null;
 let timer;
@@ -63,6 +66,7 @@ function show(stats) {
   };
   for (const [id, text] of Object.entries(texts)) document.getElementById(id).textContent = text;
   document.getElementById("indexes").replaceChildren(...Object.entries(stats.indexes).map(tile));
+  statistics.dispatchEvent(new CustomEvent("changed", { detail: stats }));
 }
 
 function tile([name, { method, bytes, build_seconds: seconds }]) {

@@ -6,6 +6,7 @@ import { IdField } from "./id-field.js";
 import { FIRST_PAGE, IdList } from "./id-list.js";
 import { onSubmit, Question } from "./question.js";
 import { count, idText, number } from "./text.js";
+import { asUser, userText } from "./vouched-groups.js";
 
 const PAGE_SIZE = 10;
 
@@ -21,16 +22,17 @@ export const fields = {
 
 onSubmit(form, () => {
   list.mark(null);
-  showPage(fields.user.value, fields.prefix.value, FIRST_PAGE);
+  showPage(asUser(fields.user.value), fields.prefix.value, FIRST_PAGE);
 });
 
-function showPage(user, prefix, place) {
+function showPage(viewer, prefix, place) {
+  const { user, groups } = viewer;
   question.ask(async (signal) => {
-    const query = { user, prefix, limit: PAGE_SIZE, cursor: place.cursor };
+    const query = { user, groups, prefix, limit: PAGE_SIZE, cursor: place.cursor };
     const page = await get("visible", query, signal);
-    const isKnown = await exists("users", user, signal);
+    const isKnown = groups.length > 0 || (await exists("users", user, signal));
     list.show(page.documents, page, place, {
-      turn: (other) => showPage(user, prefix, other),
+      turn: (other) => showPage(viewer, prefix, other),
       choose: (id) => {
         list.mark(id);
         openDocument(id, user);
@@ -38,7 +40,7 @@ function showPage(user, prefix, place) {
     });
     document.getElementById("search").textContent = describe(page.search);
     const summary = [
-      idText(user),
+      ...userText(viewer),
       ` sees ${count(page.total, "document")}`,
       ...(prefix ? [" starting with ", idText(prefix)] : []),
       isKnown ? "." : ", as anyone without a grant or a group does.",

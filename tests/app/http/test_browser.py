@@ -1,45 +1,18 @@
-"""The explorer and the API page, driven in headless Chromium against real servers."""
+"""The explorer's permissions and paths, driven in headless Chromium against real servers."""
 
-import os
 import re
-import shutil
-from itertools import pairwise
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from benchmarks.servers import Server
+from tests.browsing import IMAGE, SCRIPT, ask, expect_ids, field, links, listed, summary, write
 
-FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--disable-background-networking",
-    "--disable-component-update",
-]
-READ_TOKEN, WRITE_TOKEN = "read-only-token", "read-write-token"
-IMAGE = '<img src=x onerror="alert(1)">'
-SCRIPT = "</bdi><script>alert(2)</script>&amp;"
 USER, GROUP = "x<b>user</b>", "<i>group</i>:a"
 LOOKALIKES = ["z", "z ", " z", "z\nz", "z+&#%20?", "z\u202eabc"]
 LONG = "w" * 2048
 CROWD = [f"member-{number:02}" for number in range(30)]
 CORRIDOR = [f"corridor/{number}" for number in range(251)]
-REPORT_VIOLATIONS = """addEventListener("securitypolicyviolation",
-    (event) => console.error(`policy violation: ${event.violatedDirective}`))"""
-
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
-    if (executable := next(found, None)) is None:
-        stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        stop("the browser tests need Chromium on PATH")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=executable, args=FLAGS)
-        yield browser
-        browser.close()
 
 
 @pytest.fixture(scope="module")
@@ -57,91 +30,30 @@ def demo(browser, tmp_path_factory):
             *(grant(name, f"user:{name}user") for name in LOOKALIKES if name[0] == "z"),
             *(grant(name, "user:pedant") for name in LOOKALIKES),
             *(grant("town-hall", f"user:{name}") for name in CROWD),
+            *links("vault", "vault/door", "vault/gold"),
+            {"op": "set_document", "document": "vault/door", "visibility": "protected"},
+            {"op": "set_document", "document": "vault/gold", "visibility": "protected"},
+            {"op": "set_search_key", "document": "vault", "search_key": 0},
+            grant("vault", "group:keepers"),
+            {"op": "deny", "document": "vault/door", "principal": f"group:{GROUP}"},
         )
         yield server
-
-
-@pytest.fixture(scope="module")
-def guarded(browser, tmp_path_factory):
-    tokens = {"REACHD_READ_TOKENS": READ_TOKEN, "REACHD_WRITE_TOKENS": WRITE_TOKEN}
-    with Server(tmp_path_factory.mktemp("guarded") / "data", "--demo", **tokens) as server:
-        yield server
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a page. The test fails if it logs an error, breaks its policy or calls elsewhere."""
-    context, faults = browser.new_context(), []
-    context.add_init_script(REPORT_VIOLATIONS)
-
-    def open_page(server, path="/", expected_status=None):
-        def logged(message):
-            if message.type == "error" and f"status of {expected_status} " not in message.text:
-                faults.append(message.text)
-
-        def requested(request):
-            if not request.url.startswith((f"{server.url}/", "data:")):
-                faults.append(request.url)
-
-        page = context.new_page()
-        page.on("console", logged)
-        page.on("request", requested)
-        page.on("pageerror", lambda error: faults.append(str(error)))
-        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        page.goto(server.url + path)
-        return page
-
-    yield open_page
-    context.close()
-    assert faults == []
 
 
 @pytest.fixture
 def page(visit, demo):
     page = visit(demo, expected_status=404)
-    expect(page.locator(".summary:not(:empty)")).to_have_count(4)
+    expect(page.locator(".summary:not(:empty)")).to_have_count(5)
     return page
-
-
-def links(*nodes):
-    return [{"op": "add_edge", "source": s, "target": t} for s, t in pairwise(nodes)]
 
 
 def grant(document, principal):
     return {"op": "grant", "document": document, "principal": principal}
 
 
-def write(server, *changes):
-    return server.client.post("/v1/changes", json={"changes": changes}).raise_for_status().json()
-
-
-def field(page, label):
-    return page.get_by_role("combobox", name=re.compile(rf"^{label}( \(optional\))?$"))
-
-
-def ask(page, values):
-    for label, value in values.items():
-        field(page, label).fill(value)
-    page.keyboard.press("Enter")
-
-
-def expect_ids(container, ids):
-    """Exactly these. Playwright would ignore differences in white space between strings."""
-    escaped = ["".join(f"\\u{ord(character):04x}" for character in name) for name in ids]
-    expect(container.locator(".id")).to_have_text([re.compile(f"^{name}$") for name in escaped])
-
-
-def listed(page, name):
-    return page.get_by_role("list", name=name, exact=True)
-
-
-def summary(page, part):
-    return page.locator(f"#{part} .summary")
-
-
 def test_it_opens_with_answers_and_statistics(page, demo):
     stats = demo.client.get("/v1/stats").json()
-    expect(summary(page, "visible")).to_contain_text("accountant sees 57 documents.")
+    expect(summary(page, "visible")).to_contain_text("accountant sees 56 documents.")
     expect(listed(page, "Reason")).to_contain_text("accountant")
     expect(summary(page, "path")).to_contain_text(re.compile("Reachable in [1-4] hop"))
     counts = [stats[name] for name in ("nodes", "edges", "revision", "pending_changes")]
@@ -152,17 +64,23 @@ def test_it_opens_with_answers_and_statistics(page, demo):
     expect(page.locator("#indexes")).to_contain_text(f"{kibibytes:.1f} KiB")
 
 
-def test_it_opens_on_a_bare_graph_and_follows_changes(visit, tmp_path):
-    (tmp_path / "edges.csv").write_text("source,target\nb,a\n")
-    with Server(tmp_path / "data", "--edges", tmp_path / "edges.csv") as server:
+def test_it_opens_on_no_data_then_on_a_bare_graph_and_follows_changes(visit, tmp_path):
+    with Server(tmp_path / "data") as server:
         page = visit(server)
+        expect(page.get_by_role("heading", name="There are no documents yet")).to_be_visible()
+        expect(page.locator("form:visible, .problem:not(:empty)")).to_have_count(0)
+        write(server, *links("b", "a"))
+        page.evaluate("() => document.dispatchEvent(new Event('visibilitychange'))")
         expect_ids(listed(page, "Path"), ["b", "a"])
+        expect(summary(page, "graph")).to_contain_text("2 nodes and 1 edge downstream of b")
+        expect(page.locator("#visible")).to_be_hidden()
+        page.get_by_role("link", name="Permissions").click()
         expect(summary(page, "visible")).to_contain_text("anyone sees 0 documents, as anyone")
         expect(summary(page, "viewers")).to_contain_text("Nobody can view a.")
         write(server, *links("a", "c"))
         ask(page, {"To": "c"})
         expect_ids(listed(page, "Path"), ["b", "a", "c"])
-        expect(page.locator("#counts dd")).to_have_text(["3", "2", "2", "1"])
+        expect(page.locator("#counts dd")).to_have_text(["3", "2", "3", "2"])
         page.close()
 
 
@@ -208,6 +126,59 @@ def test_reasons_show_groups_and_links(page):
     expect(reason).to_have_count(0)
     ask(page, {"Document": "eng/rel"})
     expect(summary(page, "viewers")).to_contain_text("There is no document eng/rel.")
+
+
+def test_obstacles_and_a_documents_own_rules_are_shown(page):
+    obstacle, rules = listed(page, "Obstacle"), page.locator("#rules dl > *")
+    ask(page, {"Document": "ops/incidents/disk-full", "Explain for user": "engineer"})
+    expect_ids(obstacle, ["engineer", "ops/incidents/disk-full"])
+    expect(obstacle.locator(".barred .tag")).to_have_text("restriction")
+    expect(page.locator("#reason .note")).to_have_text("The restriction names group:operations")
+    expect(rules).to_have_text(["Restricted to", "group:operations"])
+    ask(page, {"Document": "people/interview-guide", "Explain for user": "accountant"})
+    expect(summary(page, "reason")).to_contain_text(
+        "A deny on people/interview-guide keeps accountant out:"
+    )
+    expect(rules).to_have_text(["Denied to", "user:accountant"])
+    ask(page, {"Document": "vault"})
+    expect(summary(page, "rules")).to_contain_text("It is private, with these rules of its own:")
+    expect(rules).to_have_text(["Granted to", "group:keepers", "Search key", "0"])
+    ask(page, {"Document": "town-hall"})
+    page.get_by_role("button", name="and 22 more").press("Enter")
+    expect_ids(page.locator("#rules dl"), [f"user:{name}" for name in CROWD])
+
+
+def test_vouched_groups_count_for_grants_and_bars(page):
+    def vouch(group):
+        page.get_by_label("Vouch that the user is in").fill(group)
+        page.keyboard.press("Enter")
+
+    ask(page, {"User": "guest", "ID prefix": "vault"})
+    ask(page, {"Document": "vault/gold", "Explain for user": "guest"})
+    ask(page, {"From": "vault", "To": "vault/gold", "As user": "guest"})
+    expect(summary(page, "reason")).to_contain_text("No grant or link lets guest view it.")
+    vouch("keepers")
+    expect_ids(listed(page, "Reason"), ["guest", "keepers", "vault", "vault/door", "vault/gold"])
+    expect_ids(listed(page, "Path"), ["vault", "vault/door", "vault/gold"])
+    vouch(GROUP)
+    expect_ids(listed(page, "Obstacle"), ["guest", "vault/door", "vault/gold"])
+    expect_ids(listed(page, "Visible documents"), ["vault"])
+    expect(page.locator("main i")).to_have_count(0)
+    page.get_by_role("button", name=f"Remove {GROUP}").click()
+    expect(summary(page, "visible")).to_contain_text("guest (vouched for in keepers) sees 3")
+
+
+def test_strangers_are_told_from_everyone(page, demo):
+    deny = {"document": "news/office-move", "principal": "user:recruiter"}
+    write(demo, {"op": "deny"} | deny)
+    ask(page, {"Document": "news/office-move"})
+    expect(summary(page, "viewers")).to_contain_text(
+        re.compile(r"Strangers and \d+ known users can view news/office-move, but a deny keeps")
+    )
+    expect(summary(page, "reason")).to_contain_text("Why a stranger can view it:")
+    write(demo, {"op": "remove_deny"} | deny)
+    page.keyboard.press("Enter")
+    expect(summary(page, "viewers")).to_contain_text("Everyone can view news/office-move.")
 
 
 def test_paths_are_drawn_confined_and_refused(page):
@@ -286,7 +257,8 @@ def test_the_keyboard_is_enough(page):
         for key in keys:
             page.keyboard.press(key)
 
-    press("Tab", "Tab", "Tab")
+    # The API link, the token, two views, and vouching for a group come first.
+    press(*["Tab"] * 7)
     expect(field(page, "User")).to_be_focused()
     page.keyboard.type("onc")
     expect_ids(page.get_by_role("listbox"), ["oncall"])
@@ -324,68 +296,3 @@ def test_a_late_answer_is_ignored(page):
     expect_ids(listed(page, "Path"), ["home", "eng"])
     page.evaluate("() => { release(); return new Promise((done) => setTimeout(done)); }")
     assert listed(page, "Path").locator(".id").all_text_contents() == ["home", "eng"]
-
-
-def test_a_token_is_asked_for_and_not_stored(visit, guarded):
-    page, urls = visit(guarded, expected_status=401), []
-    page.on("request", lambda request: urls.append(request.url))
-    for complaint, attempt in (
-        ("This service needs a bearer token.", "wrong"),
-        ("The service refused that token.", "t\N{EN DASH}ken"),
-        ("A token is printable ASCII, without spaces.", READ_TOKEN),
-    ):
-        expect(page.locator("#token-form [role=alert]")).to_have_text(complaint)
-        expect(page.get_by_label("Bearer token")).to_be_focused()
-        page.get_by_label("Bearer token").fill(attempt)
-        page.keyboard.press("Enter")
-    expect(summary(page, "visible")).to_contain_text("accountant sees 57 documents.")
-    expect(page.locator("#nodes")).to_have_text("77")
-    expect(page.get_by_label("Bearer token")).to_be_hidden()
-    assert [url for url in [*urls, page.url] if READ_TOKEN in url] == []
-    assert page.evaluate("() => [localStorage.length, sessionStorage.length]") == [0, 0]
-    assert page.context.cookies() == []
-
-
-def execute(page, operation):
-    path = operation.locator("[data-path]").get_attribute("data-path")
-    # Swagger UI draws the button before it has resolved the operation, and ignores it until then.
-    expect(operation.locator(".responses-table .highlight-code").first).to_be_visible()
-    if operation.locator(".opblock-summary-method").inner_text() == "POST":
-        expect(operation.locator("textarea")).not_to_have_value("")
-    with page.expect_response(lambda response: response.url.split("?")[0].endswith(path)) as sent:
-        operation.locator("button.execute").press("Enter")
-    return sent.value
-
-
-def test_every_example_on_the_api_page_runs_once_authorized(visit, guarded):
-    page = visit(guarded, "/docs", expected_status=401)
-    stats = page.locator(".opblock", has=page.locator('[data-path="/v1/stats"]'))
-    stats.locator(".opblock-summary-control").press("Enter")
-    assert execute(page, stats).status == 401
-    stats.locator(".opblock-summary-control").press("Enter")
-
-    page.get_by_role("button", name="Authorize", exact=True).click()
-    page.locator(".modal-ux input").fill(WRITE_TOKEN)
-    page.locator(".modal-ux button.authorize").click()
-    page.locator(".modal-ux button.btn-done").click()
-
-    statuses = {}
-    for operation in page.locator(".opblock").all():
-        operation.locator(".opblock-summary-control").press("Enter")
-        response = execute(page, operation)
-        path = response.url.removeprefix(guarded.url).split("?")[0]
-        statuses[response.request.method.lower(), path] = response.status
-        operation.locator(".opblock-summary-control").press("Enter")
-    paths = guarded.client.get("/openapi.json").json()["paths"]
-    expected = {(method, path): 200 for path, methods in paths.items() for method in methods}
-    assert statuses == expected | {("post", "/v1/rebuild"): 202}
-
-
-def test_the_api_page_shows_markup_as_text(visit, demo):
-    page = visit(demo, "/docs")
-    operation = page.locator(".opblock", has=page.locator('[data-path="/v1/visible"]'))
-    operation.locator(".opblock-summary-control").press("Enter")
-    operation.locator('[data-param-name="user"] input').fill(USER)
-    assert execute(page, operation).json()["documents"][:2] == [SCRIPT, IMAGE]
-    expect(operation.locator(".live-responses-table")).to_contain_text(SCRIPT)
-    expect(operation.locator("img, script")).to_have_count(0)

@@ -4,7 +4,7 @@ import pytest
 
 from tests.local_service import LocalService
 
-PAGES = ["/", "/docs", "/openapi.json", "/static/docs.js"]
+PAGES = ["/", "/docs", "/openapi.json", "/static/docs.js", "/static/dagre.js"]
 
 
 @pytest.fixture(scope="module")
