@@ -1,6 +1,7 @@
 """Reads the four input files into facts, or stops at the first mistake."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
+from contextlib import closing
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -37,15 +38,16 @@ def import_files(
         ledgers = {table: Ledger(source) for table, source in sources.items() if table != "edges"}
         scopes = Scopes()
         for table, source in sources.items():
-            batches = _batches(source)
-            if table == "edges":
-                edges.add_edges(builder, source, inputs.reverse_edges, batches)
-            elif table == "documents":
-                documents.add_documents(builder, ledgers[table], scopes, batches)
-            elif table == "grants":
-                assumed += grants.add_grants(builder, ledgers[table], scopes, batches)
-            else:
-                assumed += grants.add_members(builder, ledgers[table], scopes, batches)
+            # Left to the garbage collector, a reader could deadlock in joining its threads.
+            with closing(_batches(source)) as batches:
+                if table == "edges":
+                    edges.add_edges(builder, source, inputs.reverse_edges, batches)
+                elif table == "documents":
+                    documents.add_documents(builder, ledgers[table], scopes, batches)
+                elif table == "grants":
+                    assumed += grants.add_grants(builder, ledgers[table], scopes, batches)
+                else:
+                    assumed += grants.add_members(builder, ledgers[table], scopes, batches)
             report(source.summary())
         if "documents" in ledgers and default_visibility != PRIVATE:
             documents.close_left_out(builder, ledgers["documents"])
@@ -62,7 +64,7 @@ def import_files(
         pa.default_memory_pool().release_unused()
 
 
-def _batches(source: Source) -> Iterator[Batch]:
+def _batches(source: Source) -> Generator[Batch, None, None]:
     repeated_header = None
     for batch in read_batches(source):
         if len(batch.places) or batch.nodes is not None:

@@ -1,4 +1,5 @@
 import gzip
+import threading
 
 import pytest
 
@@ -183,6 +184,14 @@ def test_refusals(tmp_path, files, start):
 def test_warnings(tmp_path, files, expected):
     [warning] = load(tmp_path, **{"edges": EDGES, **files}).warnings
     assert expected in warning
+
+
+@pytest.mark.parametrize("files", [{"edges": "a,b\nc,\n"}, {"grants": "doc,user,state\na,b,x\n"}])
+def test_a_refusal_leaves_no_reader_running(tmp_path, files):
+    before = set(threading.enumerate())
+    with pytest.raises(InputError) as held:
+        load(tmp_path, **files)
+    assert held.traceback and set(threading.enumerate()) <= before
 
 
 def test_no_roots_is_said_mildly_for_a_bare_graph(tmp_path):
