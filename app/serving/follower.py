@@ -28,6 +28,7 @@ _log = logging.getLogger("reachd")
 _EDGES_PER_CHANGE = 40
 # Catching up is done outside the writers' lock, unless other writers get in first this often.
 _POLITE_ATTEMPTS = 3
+_REPLAY_SLICE, _MOST_REPLAYS = 30_000, 5
 
 
 class _BehindError(Exception):
@@ -193,11 +194,25 @@ class Follower:
         ticket = self._board.numbers[SNAPSHOT_TICKET]
         if self._store.required_manifest() != self.view.manifest:
             editor = self._open()
-            editor.apply(without_marks(self.journal.since(editor.view.position)))
+            # The last of it is applied under the lock, so leave little for that.
+            for _ in range(_MOST_REPLAYS):
+                if self._replay(editor) < _REPLAY_SLICE:
+                    break
             with self._lock:
                 self._advance(editor)
             release_memory()
         self._snapshot_ticket = ticket
+
+    def _replay(self, editor: Editor) -> int:
+        """How many changes it took. In slices, so that the served view does not go stale."""
+        start, waiting = editor.view.position, []
+        for entry in without_marks(self.journal.since(start)):
+            waiting.append(entry)
+            if entry.position.changes - editor.view.position.changes >= _REPLAY_SLICE:
+                editor.apply(waiting)
+                waiting.clear()
+                self.catch_up()
+        return editor.apply(waiting).position.changes - start.changes
 
     def _follow(self) -> None:
         self.journal.wait(min(self._settings.max_staleness / 4, 0.5))

@@ -47,7 +47,9 @@ class RebuildSettings(Section):
 
     rebuild_changes: int = Field(5_000, ge=1, description="rebuild after this many changes")
     rebuild_seconds: float = Field(3600, gt=0, description="or when a change is this old")
-    max_pending_changes: int = Field(100_000, ge=1, description="refuse writes beyond this backlog")
+    max_pending_changes: int = Field(
+        1_000_000, ge=1, description="refuse writes beyond this backlog"
+    )
     max_staleness: float = Field(5, gt=0, description="seconds a replica may go unconfirmed")
     journal_revisions: int = Field(100_000, ge=0, description="revisions that PostgreSQL retains")
 

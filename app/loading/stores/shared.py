@@ -16,6 +16,9 @@ from storage.journal.postgres.journal import PostgresJournal
 from storage.journal.postgres.roll import Roll
 from storage.snapshots.data_directory import POSTGRES, Manifest
 
+# A replica that starts further behind than this would go stale while it caught up.
+_MOST_REPLAYED = 100_000
+
 
 class SharedStore(Store):
     name = POSTGRES
@@ -172,4 +175,4 @@ class SharedStore(Store):
                 f"which the database has lost. It is now at revision {head.revision}"
             )
         behind = head.changes - position.changes
-        return is_continued and behind < self._settings.max_pending_changes
+        return is_continued and behind < min(self._settings.max_pending_changes, _MOST_REPLAYED)

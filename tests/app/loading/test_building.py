@@ -43,7 +43,7 @@ def test_a_rebuild_redoes_only_the_indexes_whose_facts_changed(tmp_path, monkeyp
 
 
 def too_large_for_a_matrix(folder):
-    sources, targets = web(6000)
+    sources, targets, *_ = web(6000)
     np.savetxt(folder / "edges.csv", np.column_stack((sources, targets)), "%d", ",")
     return {"edges": folder / "edges.csv", "memory_budget": 2**23}
 
