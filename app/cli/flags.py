@@ -53,7 +53,7 @@ Every flag is also an environment variable: --data-dir is REACHD_DATA_DIR.
 
 exit status: 0 done; 1 the system refused, as with a port in use or a full disk; 2 wrong flags;
 3 a wrong input file; 4 damaged or newer stored data; 5 the data directory is in use; 6 the import
-needs --replace, --reimport or --force"""
+needs --replace, --reimport or --force; 10 the answer is not what --expect said"""
 _EXAMPLES = """\
 examples:
   reachd serve --demo
