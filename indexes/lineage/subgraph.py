@@ -39,6 +39,8 @@ from indexes.reduction.sweeps import sweep
 
 # A walk goes this far between questions to the index, which cost about as much again to put.
 _STRIDE = 512
+# While the index keeps this share of a front, it is asked ever more rarely.
+_ON_COURSE = 0.9
 _REDUCING_COST = 16
 
 
@@ -76,12 +78,18 @@ def between(
     guide = Guide(links, sources, targets, scratch)
     ahead = Walk(lens, sight, FORWARD, sources, scratch)
     behind = Walk(lens, sight, BACKWARD, targets, scratch)
+    strides = [_STRIDE, _STRIDE]
     while len(ahead.front) and len(behind.front) and ahead.depth + behind.depth < k:
         charge(scratch, _STRIDE)
         guide.prepare(ahead.work + behind.work)
         walk = min(ahead, behind, key=lambda walk: walk.work_after_next_hop)
-        walk.go_on(k - ahead.depth - behind.depth, guide.fences[walk.side], _STRIDE)
-        walk.keep(guide.promising(walk.side, walk.front))
+        side = walk.side
+        walk.go_on(k - ahead.depth - behind.depth, guide.fences[side], strides[side])
+        promising = guide.promising(side, walk.front)
+        walk.keep(promising)
+        is_on_course = len(walk.front) >= _ON_COURSE * len(promising)
+        strides[side] = min(2 * strides[side], walk.work) if is_on_course else strides[side] // 2
+        strides[side] = max(strides[side], _STRIDE)
     for walk, other in (ahead, behind), (behind, ahead):
         walk.go_on(k - walk.depth, OPEN._replace(inside=other.seen))
     nodes, from_source = _shared(ahead, behind)
