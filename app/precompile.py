@@ -10,6 +10,8 @@ from app.cli.commands import build
 from app.loading.progress import Progress
 from app.settings import Settings
 from indexes import Graph, HopIndex, ReachIndex, transitive_reduction
+from storage.journal.locating import locate
+from storage.names import Names
 
 
 def precompile(folder: Path) -> None:
@@ -27,6 +29,8 @@ def precompile(folder: Path) -> None:
     graph = Graph.from_edges(ends[0], ends[1], 5000)
     ReachIndex.build(graph, "labels")
     transitive_reduction(graph)
+    # Only a rebuild or a sync looks one set of names up in another.
+    locate(Names.of("a"), Names.of("ab"))
 
 
 if __name__ == "__main__":

@@ -55,9 +55,9 @@ def mixed_changes(corpus: ServedCorpus, count: int) -> list[dict[str, str]]:
 
 
 def measure(bench: Bench) -> Tables:
-    rows = [_shape(bench, shape) for shape in SHAPES if bench.only in shape]
+    rows = [_shape(bench, shape) for shape in SHAPES if bench.wants(shape)]
     pending = [row for row, _ in rows]
-    if bench.only in "cited":
+    if bench.wants("cited"):
         pending.append(progress({"shape": "cited, in order"} | _in_order(bench)))
     return {"changes": pending, "during writes": [row for _, row in rows]}
 

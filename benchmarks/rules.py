@@ -20,7 +20,7 @@ _LARGEST_PAGE = 100_000
 
 def measure(bench: Bench) -> Tables:
     tables: Tables = {"bars": [], "bitmap": []}
-    for shape in (shape for shape in SHAPES if bench.only in shape):
+    for shape in (shape for shape in SHAPES if bench.wants(shape)):
         plain, files = ServedCorpus(bench, shape), bench.work / f"ruled-{shape}"
         if not files.exists():
             export_facts(_with_rules(plain.facts, plain.rng), files)

@@ -12,11 +12,12 @@ from benchmarks.served import ServedCorpus
 
 _SEARCHED_USERS = 20
 _TURN = 10
+_OWN_FIELDS = {"search", "next_cursor"}  # a cursor is signed by its own service
 
 
 def measure(bench: Bench) -> Tables:
     tables: Tables = {"visible": [], "beside an earlier release": []}
-    for shape in (shape for shape in SHAPES if bench.only in shape):
+    for shape in (shape for shape in SHAPES if bench.wants(shape)):
         corpus = ServedCorpus(bench, shape)
         with corpus.serve() as server, Client(server.port) as ours:
             corpus.settle(ours)
@@ -61,6 +62,6 @@ def _beside_a_release(corpus: ServedCorpus, ours: Client, theirs: Client) -> Row
         row |= {f"{name} ms": new, f"{name} ×": old / new}
         for request in requests[:5]:
             answer, before = ours.json(request), theirs.json(request)
-            same = all(answer[key] == before[key] for key in before if key != "search")
+            same = all(answer[key] == before[key] for key in before.keys() - _OWN_FIELDS)
             require(same, f"both releases agree on {name}")
     return row
