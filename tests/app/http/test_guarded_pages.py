@@ -60,7 +60,7 @@ def execute(page, operation):
     def is_this_one(request):
         return request.method == method and request.url.split("?")[0].endswith(path)
 
-    # Swagger UI sends nothing until it has stored the examples, and shows no sign of when that is.
+    # On a loaded machine, Swagger UI can ignore a press on an operation that has just opened.
     for _ in range(15):
         with suppress(BrowserTimeoutError):
             with page.expect_request(is_this_one, timeout=3000) as sent:
