@@ -64,13 +64,21 @@ def _await_snapshots(roll: Roll, name: str, say: Callable[[str], None]) -> None:
         time.sleep(5 * _POLL_SECONDS)
 
 
-def await_replicas(url: str) -> None:
+def await_replicas(url: str, say: Callable[[str], None]) -> None:
     """Until each has heard of the last import, or has gone unconfirmed for too long to answer."""
-    started = time.monotonic()
+    started, has_told = time.monotonic(), False
     with closing(Roll(url)) as roll:
         revision, _ = roll.news()
-        while any(
-            replica.revision < revision and time.monotonic() - started <= replica.max_staleness
-            for replica in roll.replicas()
-        ):
+        while True:
+            waited = time.monotonic() - started
+            behind = [
+                replica.name
+                for replica in roll.replicas(also_cut_off=True)
+                if replica.revision < revision and waited <= replica.max_staleness
+            ]
+            if not behind:
+                return
+            if waited > HEARTBEAT_SECONDS and not has_told:
+                say(f"Committed. Waiting for {', '.join(behind)} to follow, or to go stale.")
+                has_told = True
             time.sleep(_POLL_SECONDS)

@@ -95,7 +95,7 @@ class SharedStore(Store):
             return database.sync(facts, plan)
 
     def await_replicas(self) -> None:
-        offers.await_replicas(self._url)
+        offers.await_replicas(self._url, self._say)
 
     def roll(self) -> closing[Roll]:
         return closing(Roll(self._url))

@@ -62,11 +62,11 @@ class Roll:
         self._write("DELETE FROM reachd.replicas WHERE seen < now() - interval '1 day'")
         self._write(f"DELETE FROM reachd.offer WHERE NOT {_IS_ALIVE}")
 
-    def replicas(self) -> list[Replica]:
-        """Those that may still be answering."""
+    def replicas(self, also_cut_off: bool = False) -> list[Replica]:
+        """Those that are alive. One that is silent may still be answering, until it goes stale."""
         query = f"""
             SELECT {", ".join(Replica._fields)} FROM reachd.replicas
-            WHERE max_staleness > extract(epoch FROM now() - seen) OR {_IS_ALIVE}"""
+            WHERE {_IS_ALIVE} OR ({also_cut_off} AND max_staleness > extract(epoch FROM now() - seen))"""
         rows = self._link.run(lambda connection: connection.execute(query).fetchall(), _SECONDS)
         return [Replica(*row) for row in rows]
 

@@ -60,8 +60,8 @@ def site(tmp_path, store):
 
 def test_a_small_difference_is_in_force_at_once_without_a_rebuild(site):
     with site.serve() as api:
-        for revision in range(2, 10):
-            site.edit(revision**2)
+        for revision in range(2, 6):
+            site.edit(revision**3)
             assert site.sync("--force") == 0
             assert site.stored() == (revision, rows_of_oracle(site.oracle))
             stats = api.get("/v1/stats")

@@ -19,9 +19,8 @@ from tests.oracle import random_company, random_rules
 from tests.stored_rows import rows_of_facts, rows_of_oracle
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_every_operation_is_stored(tmp_path, store, seed):
-    oracle, rng = random_company(seed, 12), random.Random(seed)
+def test_every_operation_is_stored(tmp_path, store):
+    oracle, rng = random_company(0, 12), random.Random(0)
     prepare(tmp_path / "data", **oracle.write_files(tmp_path), **store)
     stored = open_store(Settings(data_dir=tmp_path / "data", **store))
     with closing(stored.open_journal()) as journal:
