@@ -54,6 +54,7 @@ _INERT = r"@|://|^[/\\]|^[\pL_-]+\d[\w-]*$|^[0-9a-fA-F-]{20,}$|^\d{2,7}$"
 _LONG_ID = re.compile(r"(?=.*\d)\S{8,}")
 _BITS = {"0", "1", "-1", "0.0", "1.0"}
 _TICKS = {"1", "1.0", "✓", "✔"}
+_DASHES = "-\u2013\u2014"  # alone, they stand for an empty cell
 _NO_END = re.compile(r"-?|0(?:\.0)?|\\N|9223372036854775807|0001-01-01.*|0000-00-00.*|9999-.*")
 _MOST_WORDS_IN_A_VERDICT = 3
 
@@ -161,7 +162,7 @@ class Judge:
         self._holds_numbers |= pc.any(
             pc.match_substring_regex(values, r"^(?:[2-9]|\d\d+)$")
         ).as_py()
-        if not self._holds_decisions and any(plain(text) in known.TELLING for text in texts):
+        if not self._holds_decisions and any(map(self._is_a_decision, texts)):
             self._holds_decisions = True
             if self._let_others_pass:
                 # Those rows were judged too mildly, and cannot be taken back.
@@ -173,6 +174,19 @@ class Judge:
             found[at] = found[at] or self._of_unknown(text)
         return found
 
+    def _is_a_decision(self, value: str) -> bool:
+        """If one value is, the column's others decide too, even the empty ones."""
+        return plain(value) in known.TELLING or self._is_two_edged(value)
+
+    def _is_two_edged(self, value: str) -> bool:
+        """Nothing says which way round a flag or a mark is meant, or that a date is no expiry."""
+        if value in _BITS:
+            return not self._holds_numbers
+        word = plain(value)
+        is_a_mark = not word and value.strip(_DASHES) != ""
+        is_a_flag = word in known.TRUE or word in known.FALSE or word == "none"
+        return is_a_mark or is_a_flag or bool(dates.readings(value))
+
     def _of_decision(self, value: str) -> Verdict:
         word = plain(value)
         return Verdict.YES if self._gives_viewing(value) else _kind(word) or _refusal(word)
@@ -181,16 +195,11 @@ class Judge:
         if ITEM_MARK in value:
             return max(map(self._of_unknown, value.split(ITEM_MARK)))
         word, words = plain(value), split_words(value)
-        if value in _BITS:
-            return Verdict.YES if self._holds_numbers else Verdict.DOUBT
-        # Nothing says which way round a flag is meant, or that a date is not an expiry.
-        if value in _TICKS or word in known.TRUE | known.FALSE or word == "none":
-            return Verdict.DOUBT
-        if dates.readings(value):
+        if self._is_two_edged(value):
             return Verdict.DOUBT
         if known.DENYING.intersection(words) or (words and words[0] in known.LAPSED):
             return Verdict.DOUBT
-        if not value or word.isdecimal() or len(words) > _MOST_WORDS_IN_A_VERDICT:
+        if not value or value in _BITS or word.isdecimal() or len(words) > _MOST_WORDS_IN_A_VERDICT:
             return Verdict.YES
         if self._gives_viewing(value) or word == "user":
             return Verdict.YES

@@ -32,6 +32,7 @@ SAYING_NO = [
     ("grants", "document,user,zzz\npay,bob,nope\nplan,ann,allow\n", "zzz"),
     ("grants", "document,user,zzz\npay,bob,2020-01-01\n", "zzz"),
     ("grants", "document,user,is_zzz\npay,bob,true\n", "is_zzz"),
+    ("grants", "document,user,zzz\npay,bob,❌\n", "zzz"),
     ("grants", "document,user,notes\npay,bob,Access denied\n", "notes"),
     ("grants", "document,user,last_day\npay,bob,2020-01-01\n", "last_day"),
     ("grants", "document,user,value\npay,bob,0\n", "value"),
@@ -70,6 +71,17 @@ def test_a_row_that_says_no_stops_and_the_named_flags_settle_it(tmp_path, table,
     loaded, said = run(tmp_path, ignore, **{table: content})
     assert "user:bob" in {principal for _, principal in getattr(loaded, table)}
     assert re.search(f"ignored: .*{column}", said)
+
+
+@pytest.mark.parametrize(
+    ("one", "other"), [("+", "-"), ("✓", ""), ("true", ""), ("1", ""), ("2020-01-01", "")]
+)
+def test_an_unknown_flag_is_kept_only_by_its_values(tmp_path, one, other):
+    content = f"document,user,zzz\nplan,ann,{one}\npay,bob,{other}\n"
+    assert "column 'zzz'" in refusal(tmp_path, grants=content)
+    assert not run(tmp_path, "--grants-keep zzz", grants=content)[0].grants
+    loaded, _ = run(tmp_path, f"--grants-keep zzz={one}", grants=content)
+    assert loaded.grants == {("plan", "user:ann")}
 
 
 @pytest.mark.parametrize(
