@@ -66,7 +66,8 @@ class Roll:
         """Those that are alive. One that is silent may still be answering, until it goes stale."""
         query = f"""
             SELECT {", ".join(Replica._fields)} FROM reachd.replicas
-            WHERE {_IS_ALIVE} OR ({also_cut_off} AND max_staleness > extract(epoch FROM now() - seen))"""
+            WHERE {_IS_ALIVE}
+                OR ({also_cut_off} AND max_staleness > extract(epoch FROM now() - seen))"""
         rows = self._link.run(lambda connection: connection.execute(query).fetchall(), _SECONDS)
         return [Replica(*row) for row in rows]
 
