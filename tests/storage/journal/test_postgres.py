@@ -13,6 +13,7 @@ from benchmarks.servers import eventually
 from storage.errors import UnavailableError, WouldDiscardError
 from storage.journal.postgres import database as postgres
 from storage.journal.postgres.database import Database
+from storage.journal.postgres.schema import FACT_TABLES
 from tests.local_service import LocalService, prepare
 from tests.oracle import change, random_change, random_company
 from tests.scenario import check_counts, check_user
@@ -84,7 +85,9 @@ def test_replicas_behind_a_pooler_in_transaction_mode(tmp_path, cluster, databas
     [
         ("INSERT INTO reachd.grants VALUES ('eng', 'group:engineering')", False, "its journal"),
         ("INSERT INTO reachd.grants VALUES ('eng', 'user:intruder')", True, "cache disagree"),
-        ("TRUNCATE reachd.documents, reachd.edges, reachd.grants, reachd.members", False, "0 rows"),
+        ("DELETE FROM reachd.denies", True, "in denies"),
+        ("UPDATE reachd.labelled_edges SET label = 'other'", True, "in labels"),
+        (f"TRUNCATE reachd.{', reachd.'.join(FACT_TABLES)}", False, "0 rows"),
     ],
 )
 def test_verify_notices_tables_that_are_wrong(
