@@ -42,7 +42,8 @@ def with_own_mounts():
     from tests import mounts
 
     if not mounts.are_possible():
-        give_up("`unshare -rm` cannot mount a tmpfs, so full and read-only disks were not tested")
+        # No package gives a kernel user namespaces, so even CI may have to go without.
+        pytest.skip("`unshare -rm` cannot mount a tmpfs: full and read-only disks were not tested")
     return mounts.call
 
 

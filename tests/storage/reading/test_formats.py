@@ -102,7 +102,7 @@ def test_a_pipe_is_read_in_one_pass(tmp_path, form):
 
 
 @pytest.mark.parametrize(
-    "content", [GRAIL, GRAIL.replace("\n", " \r\n"), gzip.compress(GRAIL.encode())]
+    "content", [GRAIL, GRAIL.replace("\n", " \r\n"), gzip.compress(GRAIL.encode(), mtime=0)]
 )
 def test_grail_keeps_isolated_nodes(tmp_path, content):
     loaded = load(tmp_path, content)
