@@ -10,7 +10,7 @@ import random
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -71,7 +71,9 @@ class Trial:
             ("import", (self._syncer, self._writer, self._builder)),
         ]
         slowest, jobs = choices[self.tally["kills"] % len(choices)]
-        with self._running(jobs) as receiver:
+        # A builder works for the directory's owner, and a sync tidies a directory that has none.
+        owner = self._store.directory.owned() if self._builder in jobs else nullcontext()
+        with owner, self._running(jobs) as receiver:
             # Timing a round now and then spreads the kills over all of it, on any machine.
             if jobs not in self._round_seconds or rng.random() < 0.2:
                 started, what = time.monotonic(), None

@@ -152,16 +152,16 @@ class DataDirectory:
         with Draft(self._manifest_path) as draft:
             with draft.writing() as file:
                 file.write(orjson.dumps(fields, option=layout))
-            self._hand_over(draft.path)
+            self.give_to_owner(draft.path)
             yield draft.commit
 
     def hand_over(self, snapshot: str) -> None:
         """Make a staged snapshot durable and the owner's, before a journal entry names it."""
         folder = self._snapshots / snapshot
-        self._hand_over(folder, *folder.iterdir())
+        self.give_to_owner(folder, *folder.iterdir())
         sync_directory(self._snapshots)
 
-    def _hand_over(self, *paths: Path) -> None:
+    def give_to_owner(self, *paths: Path) -> None:
         """What root syncs into a service's directory must be that service's to read and remove."""
         if os.geteuid() == 0 and (status := self._snapshots.stat()).st_uid:
             for path in paths:

@@ -140,7 +140,9 @@ class EmbeddedStore(Store):
             return entry
 
         with self.directory.publishing(), closing(self.open_journal()) as journal:
-            return journal.record_sync(stamped)
+            entry = journal.record_sync(stamped)
+            self.directory.give_to_owner(*self.directory.path.glob("journal.mark"))
+        return entry
 
     def newest(self) -> Revision:
         manifest, facts, entries = self.with_snapshot(self._read)
