@@ -16,6 +16,7 @@ import uvicorn
 
 from app.cli.banner import banner
 from app.http.application import create_application
+from app.http.protocol import Protocol
 from app.http.tokens import load_tokens
 from app.loading.input_files import given_inputs
 from app.loading.loader import Loader
@@ -89,6 +90,7 @@ def _work(settings: Settings, listener: socket.socket, announce: Callable[[], No
     with closing(service):
         config = uvicorn.Config(
             application,
+            http=Protocol,
             lifespan="off",
             ws="none",
             log_config=None,

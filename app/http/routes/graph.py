@@ -30,7 +30,7 @@ from indexes.graph import BACKWARD, FORWARD
 from indexes.kernels.scratch import UNLIMITED, Scratch
 from storage.names import MAX_ID_BYTES
 
-router = router_for(READ, "graph", 409, 422)
+router = router_for(READ, "graph", 409, 414, 422)
 _LONGEST_INLINE_BATCH = 2 * 16_384
 _EXAMPLE_PAIRS: Any = [["home", "handbook/holidays"], ["handbook/holidays", "finance/budget"]]
 _MOST_ASKED_LABELS = 1000

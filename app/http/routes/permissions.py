@@ -18,7 +18,7 @@ from app.http.routes.facts import DocumentPage, UserPage
 from app.http.routing import Serving, router_for
 from indexes.kernels.scratch import Scratch
 
-router = router_for(READ, "permissions", 409, 422)
+router = router_for(READ, "permissions", 409, 414, 422)
 _LONGEST_INLINE_FILTER = 16_384
 _BINARY = "application/octet-stream"
 _BITMAP = {

@@ -226,3 +226,14 @@ def test_schemathesis_finds_no_server_error_or_schema_violation(tmp_path):
         )
     assert result.returncode == 0, result.stdout[-6000:]
     assert int(re.search(r"(\d+) generated", result.stdout)[1]) > 500
+
+
+def test_a_url_beyond_the_parser_is_refused_with_its_cause(tmp_path):
+    with Server(tmp_path / "data", "--demo") as server:
+        for groups, status in (7000, "200"), (8000, "414"):
+            with socket.create_connection(("127.0.0.1", server.port)) as caller:
+                line = f"GET /v1/visible?user=a{'&groups=g' * groups} HTTP/1.1"
+                caller.sendall(f"{line}\r\nHost: localhost\r\nConnection: close\r\n\r\n".encode())
+                head, body = caller.makefile("rb").read().decode().split("\r\n\r\n")
+            assert head.split()[1] == status
+        assert "at most 65535 bytes" in json.loads(body)["detail"]
