@@ -104,7 +104,7 @@ def _shape(bench: Bench, shape: str) -> tuple[Row, Row]:
         pending = {"shape": shape} | ratios(reads, changed, clean, "clean")
         writing: Row = {"shape": shape, "write ms": write, "÷ bare commit": write / commit}
         writing |= _during_writes(corpus, server, changed, clean)
-        _compare_with_a_rebuild(changed, [r for requests in reads.values() for r in requests[:30]])
+        compare_with_a_rebuild(changed, [r for requests in reads.values() for r in requests[:30]])
     shutil.rmtree(copy)
     return progress(pending), progress(writing)
 
@@ -128,7 +128,7 @@ def _during_writes(corpus: ServedCorpus, server: Server, reader: Client, clean: 
     return {"visible ms": median, "visible p99": slowest, "visible ÷ clean": median / before}
 
 
-def _compare_with_a_rebuild(client: Client, requests: list[bytes]) -> None:
+def compare_with_a_rebuild(client: Client, requests: list[bytes]) -> None:
     def answers() -> list[object]:
         return [client.json(request) | {"search": None} for request in requests]
 

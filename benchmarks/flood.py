@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from benchmarks.bench import Bench, Row, Tables, progress, require
-from benchmarks.changes import _compare_with_a_rebuild, mixed_changes
+from benchmarks.changes import compare_with_a_rebuild, mixed_changes
 from benchmarks.client import Client, get, post
 from benchmarks.served import ServedCorpus
 from benchmarks.steady_reader import SteadyReader
@@ -40,7 +40,7 @@ def measure(bench: Bench) -> Tables:
             "slowest read": slowest,
         }
         progress(row)
-        _compare_with_a_rebuild(writer, corpus.reach_requests(300) + corpus.visible_requests(50))
+        compare_with_a_rebuild(writer, corpus.reach_requests(300) + corpus.visible_requests(50))
     shutil.rmtree(copy)
     return {"flood": [row]}
 

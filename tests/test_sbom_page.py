@@ -43,7 +43,9 @@ def install_metadata(requirements, site_packages):
         folder = site_packages / f"{installed.name.replace('-', '_')}-{installed.version}.dist-info"
         if not folder.exists():
             folder.mkdir()
-            (folder / "METADATA").write_text(installed.read_text("METADATA"))
+            # An editable install leaves an egg-info in the checkout, which is found first.
+            metadata = installed.read_text("METADATA") or installed.read_text("PKG-INFO")
+            (folder / "METADATA").write_text(metadata)
             install_metadata(installed.requires or (), site_packages)
 
 
