@@ -1,6 +1,8 @@
 """`/v1/visible` over HTTP beside a compiled search, and each read beside an earlier release."""
 
+import os
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -22,10 +24,9 @@ def measure(bench: Bench) -> Tables:
         with corpus.serve() as server, Client(server.port) as ours:
             corpus.settle(ours)
             tables["visible"].append(progress({"shape": shape} | _beside_a_search(corpus, ours)))
-            if bench.earlier:
-                with corpus.serve_with(bench.earlier) as earlier, Client(earlier.port) as theirs:
-                    row = {"shape": shape} | _beside_a_release(corpus, ours, theirs)
-                tables["beside an earlier release"].append(progress(row))
+        if bench.earlier:
+            row = {"shape": shape} | _on_equal_cores(corpus, bench.earlier)
+            tables["beside an earlier release"].append(progress(row))
     return {title: rows for title, rows in tables.items() if rows}
 
 
@@ -48,6 +49,19 @@ def _beside_a_search(corpus: ServedCorpus, client: Client) -> Row:
     median, slowest = np.percentile(ours, (50, 99)).tolist()
     row: Row = {"median total": int(np.median(totals)), "reachd ms": median, "p99 ms": slowest}
     return row | {"search ms": float(np.median(theirs)), "×": float(np.median(theirs)) / median}
+
+
+def _on_equal_cores(corpus: ServedCorpus, earlier: Path) -> Row:
+    """Both servers get the same core, since one that shares the client's answers sooner."""
+    cores = os.sched_getaffinity(0)
+    try:
+        os.sched_setaffinity(0, {max(cores)})
+        with corpus.serve() as new, corpus.serve_with(earlier) as old:
+            os.sched_setaffinity(0, {min(cores)})
+            with Client(new.port) as ours, Client(old.port) as theirs:
+                return _beside_a_release(corpus, ours, theirs)
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def _beside_a_release(corpus: ServedCorpus, ours: Client, theirs: Client) -> Row:

@@ -114,7 +114,7 @@ class View:
         return VisiblePage(page, found.complete, search)
 
     def visible_keys(self, user: User, prefix: str, scratch: Scratch) -> tuple[Keys, int]:
-        """The sorted search keys of what the user sees, and how many seen documents have none."""
+        """The search keys of what the user sees, and how many seen documents have none."""
         charge(scratch, self.access.node_count // 8)
         seen = self.access.visible(self._identity(user), scratch).sight.bits
         if prefix:

@@ -3,10 +3,11 @@
 import numpy as np
 
 from indexes.kernels.arrays import Bits, Ints, set_bit
-from indexes.kernels.compiling import kernel, step
-from indexes.kernels.machine import trailing_zeros
+from indexes.kernels.compiling import kernel, lean_kernel, step
+from indexes.kernels.machine import count_ones, trailing_zeros
 
 _ALL = -1
+_BLOCK = 64  # words
 
 
 def resized(bits: Bits, words: int) -> Bits:
@@ -22,6 +23,31 @@ def bits_of(members: Ints, words: int) -> Bits:
     for member in members:
         set_bit(bits, member)
     return bits
+
+
+@lean_kernel
+def count_common(first: Bits, second: Bits) -> int:
+    total = 0
+    for word in range(min(len(first), len(second))):
+        total += count_ones(first[word] & second[word])
+    return total
+
+
+@lean_kernel
+def list_either_without(first: Bits, second: Bits, without: Bits, into: Ints) -> int:
+    """Write the members of either set that the third lacks, and count them. Quick if few."""
+    count = 0
+    for start in range(0, len(first), _BLOCK):
+        stop, any_left = min(start + _BLOCK, len(first)), 0
+        for word in range(np.uint64(start), np.uint64(stop)):
+            any_left |= (first[word] | second[word]) & ~without[word]
+        for index in range(start, stop if any_left else start):
+            rest = (first[index] | second[index]) & ~without[index]
+            while rest:
+                into[count] = 64 * index + trailing_zeros(rest)
+                count += 1
+                rest &= rest - 1
+    return count
 
 
 @step

@@ -15,21 +15,20 @@ from indexes.kernels.arrays import (
     Bits,
     Flags,
     Ints,
-    count_bits,
     frozen,
     have_bits,
     list_bits,
     to_bits,
     word_count,
 )
-from indexes.kernels.bit_sets import resized
+from indexes.kernels.bit_sets import count_common, list_either_without, resized
 from indexes.kernels.scratch import NO, UNDECIDED, UNLIMITED, YES, Scratch, charge
 from indexes.live.live_graph import LiveGraph, at_most
 from indexes.live.sight import Sight
 from indexes.visibility.bars import Bars, Edits
 from indexes.visibility.bounded import bounded_search
 from indexes.visibility.gather import Terrain, Walk, gather, mark_cuts
-from indexes.visibility.group_covers import BEYOND, ROOTS
+from indexes.visibility.group_covers import BEYOND, ROOTS, certified_covers
 from indexes.visibility.holdings import add_linked, complete_roots, held_principals
 from indexes.visibility.packed_sets import unite
 from indexes.visibility.permissions import Permissions
@@ -155,8 +154,7 @@ class Access:
         return Visible(self._sight(to_bits(level > 0)), roots, rounds, 0, complete)
 
     def certified_seeds(self, visible: Visible) -> int:
-        seeds = self.tables.covers.seeds
-        return visible.group_seeds + count_bits(frozen(seeds & visible.sight.bits[: len(seeds)]))
+        return visible.group_seeds + count_common(self.tables.covers.seeds, visible.sight.bits)
 
     def holding_nothing(self) -> Ints:
         """The principals that changes have left with no group and no rule of their own."""
@@ -170,8 +168,7 @@ class Access:
     def _gather(self, held: Ints, may_share: bool, scratch: Scratch) -> Visible:
         """What the holder of these principals sees."""
         groups, ranges, live = self.tables.groups, self.positions.ranges, self.live
-        has_cover = groups.certified(ranges, held)
-        covers = groups.cover_of[held[has_cover] - ranges.first_principal]
+        has_cover, covers = certified_covers(groups, ranges, held)
         public = None
         if may_share and groups.size[covers].sum() <= _WIDE_COVERS * ranges.first_principal:
             public = self._public(scratch)
@@ -188,7 +185,6 @@ class Access:
             repair(live.graph, live.patch, documents, groups.stops, roots, barred, met, scratch)
             charge(scratch)
         covered = met & self._not_stops
-        starts = met | roots
 
         # 2. What a stranger sees, unless this user is denied some of it.
         rounds = 0
@@ -199,15 +195,14 @@ class Access:
             if self._has_bars:
                 # A stranger stops at every restricted document, but this user may pass some.
                 gates = list_bits(frozen(self.bars.restricted(self.words) & ~barred))
-                add_linked(
-                    live.graph, live.patch, public.sight.bits, gates, starts, scratch.queue[0]
-                )
+                add_linked(live.graph, live.patch, public.sight.bits, gates, met, scratch.queue[0])
 
         # 3. The walk, from the roots and stops that those leave open.
-        starts &= ~covered
+        count = list_either_without(met, roots, covered, scratch.queue[0])
+        starts = scratch.queue[0, :count].copy()
         skipped = frozen(self._cut | barred) if self._has_bars else self._cut
         walk = Walk(barred, skipped, met, covered, scratch.queue[0], scratch.queue[1])
-        rounds = max(rounds, gather(self._terrain, walk, list_bits(frozen(starts)), scratch))
+        rounds = max(rounds, gather(self._terrain, walk, starts, scratch))
         charge(scratch)
         if self._has_bars:
             met &= ~barred

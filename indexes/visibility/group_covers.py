@@ -52,16 +52,20 @@ class GroupCovers(NamedTuple):
     sets: PackedSets  # 2 * cover + ROOTS, and 2 * cover + BEYOND
     stops: Bits
 
-    def certified(self, ranges: Ranges, held: Ints) -> Flags:
-        """Which of the principals that a user holds now have a cover that the user may take."""
-        stored = held <= ranges.everyone
-        covers = np.full(len(held), NO_COVER, np.int32)
-        covers[stored] = self.cover_of[held[stored] - ranges.first_principal]
-        has_cover = covers != NO_COVER
-        is_held = np.zeros(len(self.base), np.bool_)
-        is_held[covers[has_cover]] = True
-        has_cover[has_cover.copy()] = is_held[self.base[covers[has_cover]]]
-        return has_cover
+
+@kernel
+def certified_covers(groups: GroupCovers, ranges: Ranges, held: Ints) -> tuple[Flags, Ints]:
+    """Which of the principals that a user holds now have a cover to take, and those covers."""
+    covers, is_held = np.full(len(held), NO_COVER, np.int32), np.zeros(len(groups.base), np.bool_)
+    for index in range(len(held)):
+        if held[index] <= ranges.everyone:
+            covers[index] = groups.cover_of[held[index] - ranges.first_principal]
+        if covers[index] != NO_COVER:
+            is_held[covers[index]] = True
+    has_cover = np.zeros(len(held), np.bool_)
+    for index in range(len(held)):
+        has_cover[index] = covers[index] != NO_COVER and is_held[groups.base[covers[index]]]
+    return has_cover, covers[has_cover]
 
 
 def build_group_covers(

@@ -8,7 +8,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from indexes.kernels.arrays import Bits, Ints, Longs, count_bits, frozen, have_bits, to_bits
+from indexes.kernels.arrays import (
+    Bits,
+    Ints,
+    Longs,
+    count_bits,
+    frozen,
+    have_bits,
+    set_bit,
+    to_bits,
+)
 from indexes.kernels.bit_sets import bits_of
 from indexes.kernels.compiling import kernel
 from indexes.kernels.machine import trailing_zeros
@@ -20,7 +29,7 @@ Keys = NDArray[np.uint32]
 class KeyTable(NamedTuple):
     """All are empty while no document has a key."""
 
-    at: Keys  # by position
+    at: Keys  # by position: where its key is in `in_order`
     keyed: Bits  # by position
     in_order: Keys
     holders: Ints  # the position that has each of `in_order`
@@ -33,8 +42,9 @@ def build_key_table(keys: Longs, positions: Positions) -> KeyTable:
     keyed = by_position >= 0
     holders = np.flatnonzero(keyed).astype(np.int32)
     holders = holders[np.argsort(by_position[holders])]
-    at = by_position.astype(np.uint32)
-    return KeyTable(frozen(at), frozen(to_bits(keyed)), frozen(at[holders]), frozen(holders))
+    at, in_order = np.zeros(len(keyed), np.uint32), by_position[holders].astype(np.uint32)
+    at[holders] = np.arange(len(holders))
+    return KeyTable(frozen(at), frozen(to_bits(keyed)), frozen(in_order), frozen(holders))
 
 
 @dataclass(frozen=True)
@@ -49,7 +59,7 @@ class SearchKeys:
             return self.changed[document]
         at = self.stored.at
         has_key = document < len(at) and have_bits(self.stored.keyed, np.array(document))
-        return int(at[document]) if has_key else None
+        return int(self.stored.in_order[at[document]]) if has_key else None
 
     def holders(self, keys: Keys) -> dict[int, int]:
         """The position that has each of these keys, for those that are taken."""
@@ -66,13 +76,12 @@ class SearchKeys:
         return found | dict(zip(new_keys[taken].tolist(), documents[taken].tolist(), strict=True))
 
     def among(self, documents: Bits) -> Keys:
-        """The keys of a set of positions, sorted."""
+        """The keys of a set of positions: the stored ones in order, then those set since."""
         unchanged = self._unchanged
-        keys = _gather_keys(self.stored.at, frozen(documents[: len(unchanged)] & unchanged))
+        keys = _keys_in_order(self.stored, frozen(documents[: len(unchanged)] & unchanged))
         changed, new_keys = self._set_since
         if len(changed):
             keys = np.concatenate((keys, new_keys[have_bits(documents, changed)]))
-        keys.sort()
         return keys
 
     @cached_property
@@ -88,12 +97,19 @@ class SearchKeys:
 
 
 @kernel
-def _gather_keys(at: Keys, documents: Bits) -> Keys:
-    keys, count = np.empty(count_bits(documents), np.uint32), 0
+def _keys_in_order(table: KeyTable, documents: Bits) -> Keys:
+    """Marking each key's place, and reading the marks, is many times as fast as a sort."""
+    places = np.zeros(len(table.in_order) // 64 + 1, np.int64)
     for word in range(len(documents)):
         rest = documents[word]
         while rest:
-            keys[count] = at[np.uint64(64 * word + trailing_zeros(rest))]
+            set_bit(places, table.at[np.uint64(64 * word + trailing_zeros(rest))])
+            rest &= rest - 1
+    keys, count = np.empty(count_bits(documents), np.uint32), 0
+    for word in range(len(places)):
+        rest = places[word]
+        while rest:
+            keys[np.uint64(count)] = table.in_order[np.uint64(64 * word + trailing_zeros(rest))]
             count += 1
             rest &= rest - 1
     return keys

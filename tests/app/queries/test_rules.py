@@ -74,7 +74,7 @@ def check_user(view, oracle, rng, name, groups, scratch):
     prefix = rng.choice(["", "b/"])
     listed = [d for d in visible if d.startswith(prefix)]
     keys, unkeyed = view.visible_keys(user, prefix, scratch)
-    assert keys.tolist() == sorted(oracle.keys[d] for d in listed if d in oracle.keys)
+    assert sorted(keys.tolist()) == sorted(oracle.keys[d] for d in listed if d in oracle.keys)
     assert unkeyed == len(listed) - len(keys)
     # Short of allowance, an answer is refused or right.
     scratch.allowance[0] = rng.choice([0, 30, 300])
