@@ -106,10 +106,12 @@ class Service:
             raise BusyError(f"the write of revision {unproven[0].revision} has not arrived here")
         raise BusyError(f"min_revision is {revision}, but the revision is {view.revision}")
 
-    async def quickly(self, view: View, query: Callable[[Scratch], Result]) -> Result:
+    async def quickly(
+        self, view: View, query: Callable[[Scratch], Result], allowance: int = _INLINE_ALLOWANCE
+    ) -> Result:
         """Answer on the event loop, or in a thread if that turns out to take long."""
         try:
-            return query(self._scratch.take(view.scratch_size, _INLINE_ALLOWANCE))
+            return query(self._scratch.take(view.scratch_size, allowance))
         except TooMuchWorkError:
             pass
         return await self.slowly(view, query)

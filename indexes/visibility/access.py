@@ -30,7 +30,7 @@ from indexes.visibility.bounded import bounded_search
 from indexes.visibility.gather import Terrain, Walk, gather, mark_cuts
 from indexes.visibility.group_covers import BEYOND, ROOTS, certified_covers
 from indexes.visibility.holdings import add_linked, complete_roots, held_principals
-from indexes.visibility.packed_sets import unite
+from indexes.visibility.packed_sets import unite, words_in
 from indexes.visibility.permissions import Permissions
 from indexes.visibility.positions import Positions
 from indexes.visibility.repair import repair
@@ -40,6 +40,7 @@ Identity = tuple[int, ...]
 STRANGER: Identity = ()
 # Group covers of this share of the documents make what the public roots add cheap to walk anew.
 _WIDE_COVERS = 1 / 16
+_WORDS_PER_VISIT = 8  # what reading a cover costs
 
 
 class Visible(NamedTuple):
@@ -85,7 +86,7 @@ class Access:
         return held_principals(live.graph, live.patch, ranges, starts, scratch)
 
     def barred(self, held: Ints, scratch: Scratch) -> Bits:
-        return self.bars.against(held, self.words, scratch) if self._has_bars else self._nothing
+        return self.bars.against(held, self.words, scratch) if self._has_bars else self.nothing
 
     def allows(self, identity: Identity, document: int, scratch: Scratch) -> bool:
         if not self._has_bars and not self.live.patch.size:
@@ -175,6 +176,7 @@ class Access:
         barred = self.barred(held, scratch)
 
         # 1. The stored covers of the groups that the user is in now, less what has been cut off.
+        charge(scratch, words_in(groups.sets, 2 * covers, 2) // _WORDS_PER_VISIT)
         roots = np.zeros(self.words, np.int64)
         unite(groups.sets, 2 * covers + ROOTS, roots)
         met = roots.copy()
@@ -228,7 +230,7 @@ class Access:
         return self.bars.exist
 
     @cached_property
-    def _nothing(self) -> Bits:
+    def nothing(self) -> Bits:
         return frozen(np.zeros(self.words, np.int64))
 
     @cached_property

@@ -41,8 +41,8 @@ class _Party(NamedTuple):
 
 def viewers_among(access: Access, users: Ints, document: int, scratch: Scratch) -> Ints:
     """In no order."""
-    start, nothing = np.array([document], np.int32), np.zeros(access.words, np.int64)
-    candidates = _walk(access, start, users, nothing, CHECK_COST, scratch)
+    start = np.array([document], np.int32)
+    candidates = _walk(access, start, users, access.nothing, CHECK_COST, scratch)
     sure, unsure = [users[candidates.users]], [users[:0]]
     if not candidates.is_finished:
         unsure.append(users[~candidates.users])
@@ -84,10 +84,9 @@ def _past_bars(
 
 def _barred_from(access: Access, document: int, users: Ints, scratch: Scratch) -> Flags:
     denied, listed = (np.array(rules.principals(document)) for rules in access.bars)
-    nothing = np.zeros(access.words, np.int64)
-    barred = _walk(access, denied, users, nothing, 0, scratch).users
+    barred = _walk(access, denied, users, access.nothing, 0, scratch).users
     if len(listed):
-        barred |= ~_walk(access, listed, users, nothing, 0, scratch).users
+        barred |= ~_walk(access, listed, users, access.nothing, 0, scratch).users
     return barred
 
 
@@ -96,7 +95,7 @@ def _walk(
 ) -> _Found:
     live, ranges = access.live, access.positions.ranges
     found = _walk_back(
-        live.graph, live.patch, ranges, starts, frozen(users), closed, check_cost, scratch
+        live.graph, live.patch, ranges, starts, frozen(users), frozen(closed), check_cost, scratch
     )
     charge(scratch)
     return _Found(*found)

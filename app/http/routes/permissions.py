@@ -10,7 +10,17 @@ from pydantic import BaseModel, Field
 from pyroaring import BitMap
 from starlette.responses import Response
 
-from app.http.fields import Answer, BodyRead, Documents, Groups, Id, Prefix, Read, user_of
+from app.http.fields import (
+    DEFAULT_LIMIT,
+    Answer,
+    BodyRead,
+    Documents,
+    Groups,
+    Id,
+    Prefix,
+    Read,
+    user_of,
+)
 from app.http.guard import READ
 from app.http.paging import Paged, Pager
 from app.http.problems import documented
@@ -19,6 +29,8 @@ from app.http.routing import Serving, router_for
 from indexes.kernels.scratch import Scratch
 
 router = router_for(READ, "permissions", 409, 414, 422)
+# In edge visits, about a millisecond. Most sights take less, and a thread would add half again.
+_INLINE_SIGHT = 200_000
 _LONGEST_INLINE_FILTER = 16_384
 _BINARY = "application/octet-stream"
 _BITMAP = {
@@ -115,6 +127,8 @@ async def list_visible(query: Annotated[VisibleQuery, Query()], service: Serving
         page, complete, search = view.visible(user, query.max_rounds, pager.window, scratch)
         return pager.answer("documents", page, complete=complete, search=search)
 
+    if query.limit <= DEFAULT_LIMIT and not query.prefix and query.max_rounds is None:
+        return await service.quickly(view, answer, _INLINE_SIGHT)
     return await service.slowly(view, answer)
 
 
