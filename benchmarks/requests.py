@@ -2,6 +2,7 @@
 
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import numpy as np
 
@@ -15,20 +16,35 @@ from benchmarks.servers import Server
 
 def measure(bench: Bench) -> Tables:
     throughput, latency = [], []
-    for profile in (profile for profile in PROFILES if bench.only in profile):
+    for profile in (profile for profile in PROFILES if bench.wants(profile)):
         corpus = ServedCorpus(bench, profile)
         reaches, checks = corpus.reach_requests(20_000), corpus.check_requests(20_000)
         with corpus.serve() as server, Server(bench.work / "bare", command=REFERENCE) as reference:
-            loads = (reference.port, [get("/empty")]), (server.port, reaches), (server.port, checks)
-            rates = [[requests_a_second(*load, bench.work) for load in loads] for _ in range(5)]
-            empty, reach, check = np.median(rates, axis=0).tolist()
-            row: Row = {"profile": profile, "empty route": empty, "reach": reach, "check": check}
-            throughput.append(progress(row | {"reach ×": reach / empty, "check ×": check / empty}))
+            row = _rates(bench, corpus, (server.port, reference.port), (reaches, checks))
+            throughput.append(progress({"profile": profile} | row))
             with Client(server.port) as ours, Client(reference.port) as bare:
                 row = _permissions(corpus, ours, reaches[:3000], checks[:3000])
                 row["stall ms"] = _stall(ours, server.port)
                 latency.append(progress({"profile": profile} | row | _batch(corpus, ours, bare)))
     return {"requests a second": throughput, "latency": latency}
+
+
+def _rates(
+    bench: Bench, corpus: ServedCorpus, ports: tuple[int, int], reads: tuple[list[bytes], ...]
+) -> Row:
+    """`ports` are ours and the empty route's, and `reads` those of reach and check."""
+    loads = [(ports[1], [get("/empty")]), *((ports[0], requests) for requests in reads)]
+    with ExitStack() as stack:
+        if bench.earlier:
+            earlier = stack.enter_context(corpus.serve_with(bench.earlier))
+            loads += [(earlier.port, requests) for requests in reads]
+        rates = [[requests_a_second(*load, bench.work) for load in loads] for _ in range(5)]
+    empty, reach, check, *before = np.median(rates, axis=0).tolist()
+    row: Row = {"empty route": empty, "reach": reach, "check": check}
+    row |= {"reach ×": reach / empty, "check ×": check / empty}
+    if before:
+        row |= {"reach × earlier": reach / before[0], "check × earlier": check / before[1]}
+    return row
 
 
 def _permissions(

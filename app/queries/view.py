@@ -147,7 +147,7 @@ class View:
         way = way_to(access, identity, position, scratch)
         via = self.principals.names(access.positions.principals_among(way))
         if via and via[0].startswith(GROUP_PREFIX):
-            via.insert(0, USER_PREFIX + _vouched(user)[0])
+            via.insert(0, USER_PREFIX + (user if isinstance(user, str) else user.name))
         path = self.documents_at(way)
         return {"allowed": True, "reason": {"via": via or ["everyone"], "path": path}}
 
@@ -218,8 +218,10 @@ class View:
 
     def _identity(self, user: User) -> Identity:
         """A name that no fact holds can have no grant and no bar, so it is left out."""
-        name, groups = _vouched(user)
-        principals = [USER_PREFIX + name, *(GROUP_PREFIX + group for group in groups)]
+        if isinstance(user, str):
+            number = self.principals.number(USER_PREFIX + user)
+            return (self.access.positions.of_principal(number),) if number >= 0 else STRANGER
+        principals = [USER_PREFIX + user.name, *(GROUP_PREFIX + group for group in user.groups)]
         numbers = dict.fromkeys(map(self.principals.number, principals))
         return tuple(self.access.positions.of_principal(n) for n in numbers if n >= 0)
 
@@ -236,10 +238,6 @@ class View:
         return self.access.positions.of_principals(
             self._named_principals.starting_with(USER_PREFIX)
         )
-
-
-def _vouched(user: User) -> tuple[str, tuple[str, ...]]:
-    return (user, ()) if isinstance(user, str) else user
 
 
 def _of_users(window: Window) -> Window:
