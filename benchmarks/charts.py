@@ -8,6 +8,8 @@ from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 from benchmarks.bench import Bench, Row, Tables
 
+_READS = ("batch", "check", "filter", "visible")
+
 
 def measure(bench: Bench) -> Tables:
     tables: Tables = {}
@@ -64,7 +66,7 @@ def _service(tables: Tables) -> Figure:
         ("Requests a second over an empty route's", "requests a second", ["reach ×", "check ×"], 1),
         ("Reach build: speed over pll", "reach build", ["×"], 1),
         ("10,000 pairs: cost over parsing", "latency", ["÷ parsing alone"], 3),
-        ("With changes: cost", "changes", ["reach ÷ clean", "visible ÷ clean", "÷ bare commit"], 3),
+        ("With changes: cost", "changes", [f"{read} ÷ clean" for read in _READS], 5),
         ("Ten times the input: cost", "growth", ["time ÷ a tenth's", "memory ÷ a tenth's"], 15),
     )
     for axes, (title, table, columns, target) in zip(
