@@ -107,11 +107,11 @@ class Service:
         raise BusyError(f"min_revision is {revision}, but the revision is {view.revision}")
 
     async def quickly(
-        self, view: View, query: Callable[[Scratch], Result], allowance: int = _INLINE_ALLOWANCE
+        self, view: View, query: Callable[[Scratch], Result], allowance: int | None = None
     ) -> Result:
         """Answer on the event loop, or in a thread if that turns out to take long."""
         try:
-            return query(self._scratch.take(view.scratch_size, allowance))
+            return query(self._scratch.take(view.scratch_size, allowance or _INLINE_ALLOWANCE))
         except TooMuchWorkError:
             pass
         return await self.slowly(view, query)

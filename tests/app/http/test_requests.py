@@ -152,8 +152,13 @@ def test_a_cursor_fits_only_its_own_question(api, tmp_path):
 
 def test_overload_gets_503_while_quick_routes_answer(tmp_path, monkeypatch):
     release, real = threading.Event(), View.visible
+
+    def long_query(*arguments):
+        charge(arguments[-1], 10**7)
+        return release.wait(30) and real(*arguments)
+
     with LocalService(tmp_path, demo=True, query_threads=1, query_queue=1) as api:
-        monkeypatch.setattr(View, "visible", lambda *a: release.wait(30) and real(*a))
+        monkeypatch.setattr(View, "visible", long_query)
 
         async def crowd():
             slow = [asyncio.ensure_future(api.client.get("/v1/visible?user=a")) for _ in range(3)]
