@@ -9,6 +9,7 @@ import pytest
 from app.http.problems import ProblemError
 from app.queries.lineage import Lineage
 from app.queries.view import UnknownNodeError, View
+from indexes.kernels.scratch import charge
 from tests.local_service import LocalService
 from tests.oracle import change
 
