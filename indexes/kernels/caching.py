@@ -21,6 +21,7 @@ import numba
 import numpy as np
 from numba.core.caching import NullCache, _cache_log
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 _ROOT = Path(__file__).parents[2]
@@ -54,7 +55,9 @@ class KernelCache(NullCache):  # type: ignore[misc]
         self._name = function.__qualname__
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # Not `context.refresh()`, which imports the whole compiler: stored code needs the runtime
+        # alone, and a start is a third of a second and 20 MB lighter for it.
+        rtsys.initialize(context)
         path = self._path(signature, context.codegen())
         try:
             stored = pickle.loads(path.read_bytes())
