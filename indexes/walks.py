@@ -5,8 +5,20 @@ import numpy as np
 from indexes.graph import Graph, adjacent, degree, size_of
 from indexes.kernels.arrays import Flags, Ints
 from indexes.kernels.compiling import kernel, lean_kernel, step
+from indexes.kernels.machine import prefetch
 
 FAR = 2**31 - 1
+
+
+@step
+def look_ahead(graph: Graph, side: int, queue: Ints, head: int, tail: int, marks: Ints) -> None:
+    """Prefetch for the nodes next in a queue: where their lists are, the lists, and their marks."""
+    if head + 24 < tail:
+        prefetch(graph.offsets[side], queue[head + 24])
+        prefetch(graph.neighbours[side], graph.offsets[side, queue[head + 16]])
+        coming = adjacent(graph, side, queue[head + 8])
+        for index in range(min(len(coming), 8)):
+            prefetch(marks, coming[index])
 
 
 @kernel
@@ -21,6 +33,7 @@ def breadth_first(graph: Graph, side: int, starts: Ints, radius: int) -> tuple[I
             depth[node], parent[node], order[tail] = 0, node, node
             tail += 1
     while head < tail and depth[order[head]] < radius:
+        look_ahead(graph, side, order, head, tail, depth)
         node = order[head]
         head += 1
         for other in adjacent(graph, side, node):

@@ -27,7 +27,7 @@ from indexes.kernels.arrays import (
 )
 from indexes.kernels.budget import require
 from indexes.kernels.compiling import kernel, lean_kernel, step
-from indexes.kernels.machine import nibble_sum_within, prefetch, trailing_zeros
+from indexes.kernels.machine import nibble_sum_within, prefetch
 from indexes.kernels.scratch import UNDECIDED, Scratch
 
 DEEPEST = 14  # 15 stands for anything further
@@ -69,26 +69,44 @@ def build_landmarks(graph: Graph, budget: int, is_small_world: bool = False) -> 
     return Landmarks(frozen(records), frozen(to_bits(chosen)), int(is_small_world))
 
 
-@lean_kernel
+@kernel
 def _measure(graph: Graph, side: int, landmarks: Ints, records: Longs, lanes: Longs) -> None:
     """Breadth-first from all landmarks at once, one bit each."""
     for lane in range(len(landmarks)):
         lanes[0, landmarks[lane]] = 1 << lane
-    seen = lanes[2]
+    seen, front = lanes[2], np.empty(size_of(graph), np.int32)
     for depth in range(DEEPEST + 1):
         arrived, arriving = lanes[depth & 1], lanes[~depth & 1]
+        # Listed first, so that the next loop knows what to prefetch.
+        count = 0
         for node in range(size_of(graph)):
-            if not arrived[node]:
-                continue
-            fresh, arrived[node] = arrived[node] & ~seen[node], 0
-            if fresh and depth < DEEPEST:
+            fresh = arrived[node] = arrived[node] & ~seen[node]
+            seen[node] |= fresh
+            front[count] = node
+            count += fresh != 0
+        for slot in range(count):
+            coming = front[min(slot + _AHEAD, count - 1)]
+            prefetch(records, 8 * coming)
+            for other in adjacent(graph, side, coming)[:_AHEAD]:
+                prefetch(arriving, other)
+            node = front[slot]
+            fresh, arrived[node] = arrived[node], 0
+            for word in range((len(landmarks) + 15) >> 4):
+                records[node, word] ^= (15 ^ depth) * _nibbles(fresh >> 16 * word & 0xFFFF)
+            if depth < DEEPEST:
                 for other in adjacent(graph, side, node):
                     arriving[other] |= fresh
-            seen[node] |= fresh
-            while fresh:
-                lane = trailing_zeros(fresh)
-                records[node, lane >> 4] ^= (15 ^ depth) << 4 * (lane & 15)
-                fresh &= fresh - 1
+        if not count:
+            break
+
+
+@step
+def _nibbles(bits: int) -> int:
+    """Each of 16 bits, moved to the bottom of a nibble."""
+    bits = (bits | bits << 24) & 0x000000FF000000FF
+    bits = (bits | bits << 12) & 0x000F000F000F000F
+    bits = (bits | bits << 6) & 0x0303030303030303
+    return (bits | bits << 3) & 0x1111111111111111
 
 
 @kernel

@@ -16,6 +16,7 @@ import numpy as np
 from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, size_of
 from indexes.kernels.arrays import Bits, Flags, Ints, frozen, to_bits
 from indexes.kernels.compiling import kernel
+from indexes.walks import look_ahead
 
 _SMALLEST_REGION = 16
 # A document with this many below it and no seed between becomes one, as in a wide, flat wiki.
@@ -91,6 +92,7 @@ def _number_trees(graph: Graph, tree_roots: Ints, is_seed: Flags) -> tuple[Ints,
             parent[root] = order[tail] = root
             tail += 1
         while head < tail:
+            look_ahead(graph, FORWARD, order, head, tail, parent)
             for other in adjacent(graph, FORWARD, order[head]):
                 if parent[other] < 0:
                     parent[other], order[tail] = order[head], other
@@ -123,6 +125,7 @@ def _paths_to(graph: Graph, component: Ints, tops: Ints) -> Ints:
         upward[top] = queue[0] = top
         head, tail = 0, 1
         while head < tail:
+            look_ahead(graph, BACKWARD, queue, head, tail, upward)
             for other in adjacent(graph, BACKWARD, queue[head]):
                 if upward[other] < 0 and component[other] == component[top]:
                     upward[other], queue[tail] = queue[head], other
