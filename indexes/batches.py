@@ -8,11 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from indexes.graph import check_nodes, node_pairs
-from indexes.kernels.arrays import Bytes, Flags, Numbers
+from indexes.kernels.arrays import Bytes, Flags, Ints, Numbers
 from indexes.kernels.scratch import Scratch
 
 # Small enough to still be in cache after its range check, large enough to hide the call.
 _SLICE = 1 << 17
+
+
+def one_pair(source: int, target: int) -> tuple[Ints, Ints, Bytes]:
+    """As a batch, with room for its answer."""
+    ends = np.array((source, target), np.int32)
+    ends.setflags(write=False)
+    return ends[:1], ends[1:], np.empty(1, np.uint8)
 
 
 def answer_batch(

@@ -77,5 +77,9 @@ def sampled_distances(shape, count, source_count=12):
     return made.graph(), [frozen(ends.astype(np.int32)) for ends in pairs], table.ravel()
 
 
+def some_pairs(count):
+    return np.random.default_rng(count).integers(0, count, (8, 2)).tolist() if count else []
+
+
 def all_pairs(count):
     return np.divmod(np.arange(count * count), max(count, 1))

@@ -66,16 +66,17 @@ class Pager:
     """The paging of one `/v1` request."""
 
     def __init__(self, view: View, route: str, query: Paged, prefix: str = "") -> None:
-        fields = {name: value for name, value in vars(query).items() if name not in _PAGING}
-        given = [f"{name}={value!r}" for name in _IF_GIVEN if (value := fields.pop(name, None))]
-        asked = [*map(repr, fields.values()), *given]
-        self._cursors = Cursors(view, route, *asked)
-        self._revision = view.revision
-        after = "" if query.cursor is None else self._cursors.read(query.cursor).after
+        self._view, self._route, self._query = view, route, query
+        after = "" if query.cursor is None else self._cursors().read(query.cursor).after
         self.window = Window(query.limit, after, prefix)
 
     def answer(self, key: str, page: Page, **more: Any) -> bytes:
         """Serialised here, so that a long page is written off the event loop."""
-        cursor = self._cursors.following(page, self.window.limit)
-        paging = {"total": page.total, "next_cursor": cursor, "revision": self._revision}
+        cursor = self._cursors().following(page, self.window.limit) if page.has_more else None
+        paging = {"total": page.total, "next_cursor": cursor, "revision": self._view.revision}
         return orjson.dumps({key: page.items, **more, **paging})
+
+    def _cursors(self) -> Cursors:
+        fields = {name: value for name, value in vars(self._query).items() if name not in _PAGING}
+        given = [f"{name}={value!r}" for name in _IF_GIVEN if (value := fields.pop(name, None))]
+        return Cursors(self._view, self._route, *map(repr, fields.values()), *given)

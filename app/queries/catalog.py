@@ -1,6 +1,6 @@
 """IDs to numbers and back, at one revision."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from indexes.kernels.arrays import Bytes, Ints, Longs, frozen
-from indexes.kernels.lookup import Lookup, find_all, find_one, join_names
+from indexes.kernels.lookup import Lookup, find_all, finder, join_names
 from storage.names import Names
 
 
@@ -55,6 +55,7 @@ class Catalog:
 
     stored: Names
     lookup: Lookup
+    find: Callable[[bytes], int]
     count: int
     deleted: frozenset[int] = frozenset()
     # Shared with later revisions, which only append. `count` says how much belongs to this one.
@@ -63,11 +64,12 @@ class Catalog:
 
     @classmethod
     def of(cls, stored: Names, slots: Longs) -> "Catalog":
-        return cls(stored, Lookup(stored.offsets, stored.text, slots), len(stored))
+        lookup = Lookup(stored.offsets, stored.text, slots)
+        return cls(stored, lookup, finder(lookup), len(stored))
 
     def number(self, name: str) -> int:
         """-1 if there is none."""
-        number = find_one(self.lookup, name.encode())
+        number = self.find(name.encode())
         if number < 0:
             number = self.new_numbers.get(name, -1)
         return -1 if number >= self.count or number in self.deleted else number
@@ -85,8 +87,8 @@ class Catalog:
 
     def names(self, numbers: Ints) -> list[str]:
         stored_count = len(self.stored)
-        is_new = numbers >= stored_count
-        stored = frozen(numbers[~is_new].astype(np.int32, copy=False))
+        stored = numbers[numbers < stored_count] if self.count > stored_count else numbers
+        stored = frozen(np.ascontiguousarray(stored, np.int32))
         names = str(join_names(self.lookup, stored).data, "utf-8").split("\0")[:-1]
         if len(names) != len(stored):
             names = [self.stored[number].decode() for number in stored.tolist()]

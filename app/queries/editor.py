@@ -8,7 +8,6 @@ from app.queries.catalog import Catalog
 from app.queries.edits import EdgeEdits, LabelEdits
 from app.queries.view import View
 from indexes.graph import BACKWARD, FORWARD
-from indexes.kernels.lookup import find_one
 from indexes.lineage.kept import KeptGraphs
 from indexes.live.labels import ONLY_PLAIN, Labels
 from storage.facts import GROUP_PREFIX, PLAIN, PRIVATE, PROTECTED, PUBLIC, VISIBILITIES
@@ -200,7 +199,7 @@ class Editor:
 
 def _number(catalog: Catalog, name: str) -> int:
     """Also of deleted IDs, and of those too new for any view."""
-    number = find_one(catalog.lookup, name.encode())
+    number = catalog.find(name.encode())
     return number if number >= 0 else catalog.new_numbers.get(name, -1)
 
 

@@ -22,7 +22,7 @@ from indexes.visibility.access import STRANGER, Access, Identity
 from indexes.visibility.explaining import obstacle_to, way_to
 from indexes.visibility.listing import new_documents, stored_documents
 from indexes.visibility.search_keys import Keys, SearchKeys
-from indexes.visibility.viewers import viewers_among
+from indexes.visibility.viewers import Users, viewers_among
 from storage.facts import GROUP_PREFIX, USER_PREFIX, VISIBILITIES
 from storage.journal.entries import Position
 from storage.snapshots.data_directory import Manifest
@@ -160,8 +160,8 @@ class View:
         if strangers and not access.bars.denies.naming.edge_count:
             return Audience(True, True, NO_PAGE)
         charge(scratch, self.principals.count // 8)
-        viewers = viewers_among(access, self._user_positions, position, scratch)
-        if strangers and len(viewers) == len(self._user_positions):
+        viewers = viewers_among(access, self._users, position, scratch)
+        if strangers and len(viewers) == len(self._users.positions):
             return Audience(True, True, NO_PAGE)
         page = self.principals.page(access.positions.principals_among(viewers), _of_users(window))
         return Audience(False, strangers, _bare_names(page))
@@ -234,10 +234,9 @@ class View:
         )
 
     @cached_property
-    def _user_positions(self) -> Ints:
-        return self.access.positions.of_principals(
-            self._named_principals.starting_with(USER_PREFIX)
-        )
+    def _users(self) -> Users:
+        numbers = self._named_principals.starting_with(USER_PREFIX)
+        return Users.of(self.access.positions.of_principals(numbers), self.access)
 
 
 def _of_users(window: Window) -> Window:

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from indexes.batches import answer_batch
+from indexes.batches import answer_batch, one_pair
 from indexes.condensation import condense
 from indexes.frame import Candidate, Description, Index, Method, describe, first_that_fits
 from indexes.graph import Graph
@@ -22,7 +22,7 @@ from indexes.hops.landmarks import (
     build_landmarks,
     query_landmarks,
 )
-from indexes.hops.matrix import Matrix, build_matrix, query_matrix
+from indexes.hops.matrix import Matrix, build_matrix, matrix_may_fit, query_matrix
 from indexes.hops.search import (
     NOTHING_AVOIDED,
     NoIndex,
@@ -97,7 +97,7 @@ class HopIndex(Index):
         reach.check_graph(graph)
         started, asked = time.perf_counter(), method
         if method == "auto":
-            chosen = first_that_fits(_candidates(graph, memory_budget, quick))
+            chosen = first_that_fits(_candidates(graph, reach, memory_budget, quick))
             method, tables = chosen or ("search", NoIndex())
         else:
             tables = _build(graph, method, k, h, memory_budget)
@@ -155,6 +155,14 @@ class HopIndex(Index):
             self._search(sources, targets, k, rest, scratch)
             answers[pending] = rest
 
+    def answer_one(self, source: int, target: int, k: int, scratch: Scratch) -> int:
+        if k >= self.graph.node_count - 1:
+            return self.reach.answer_one(source, target, scratch)
+        sources, targets, answers = one_pair(source, target)
+        if self._query(self.tables, self.graph, sources, targets, k, answers, scratch):
+            self._search(sources, targets, k, answers, scratch)
+        return answers.item()
+
     def _search(
         self, sources: Numbers, targets: Numbers, k: int, answers: Bytes, scratch: Scratch
     ) -> None:
@@ -201,11 +209,11 @@ def _build(graph: Graph, method: str, k: int, h: int, budget: int) -> Any:
     return build_kreach(graph, cover_hops, None if method == "kreach-general" else k, budget)
 
 
-def _candidates(graph: Graph, budget: int, quick: bool) -> Iterator[Candidate]:
+def _candidates(graph: Graph, reach: ReachIndex, budget: int, quick: bool) -> Iterator[Candidate]:
     """What `auto` tries, fastest first."""
     size = graph.node_count + graph.edge_count
     limit = min(_MATRIX_BYTES, budget)
-    if 21 * graph.node_count <= limit:
+    if matrix_may_fit(reach.component, limit):
         yield "matrix", lambda: build_matrix(graph, condense(graph), limit, _MATRIX_WORK * size)
     if not quick:
         yield "labels", lambda: build_planned_labels(graph, budget)

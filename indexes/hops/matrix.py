@@ -17,6 +17,7 @@ from indexes.kernels.scratch import UNDECIDED, UNLIMITED, Scratch
 
 _TOO_FAR, _UNREACHABLE = 254, 255
 _BLOCK = 256
+_NODE_BYTES = 20  # beside the cells
 
 
 class Matrix(NamedTuple):
@@ -25,13 +26,21 @@ class Matrix(NamedTuple):
     cells: Bytes  # cell 0 stands for everything outside the bands
 
 
+def matrix_may_fit(component: Ints, budget: int) -> bool:
+    """Without condensing the graph: a node's band holds at least its own component."""
+    if (_NODE_BYTES + 1) * len(component) > budget:
+        return False
+    sizes = np.bincount(component)
+    return int(sizes @ sizes) + _NODE_BYTES * len(component) <= budget
+
+
 def build_matrix(
     graph: Graph, condensed: Condensation, budget: int, work: int = UNLIMITED
 ) -> Matrix:
     component = condensed.component
     firsts = np.concatenate(([0], np.cumsum(np.bincount(component))))
     widths = firsts[condensed.last[component] + 1] - firsts[component]
-    require("the distance matrix", int(widths.sum()) + 20 * graph.node_count, budget)
+    require("the distance matrix", int(widths.sum()) + _NODE_BYTES * graph.node_count, budget)
     order = np.argsort(component, kind="stable").astype(np.int32)
     column = np.empty(graph.node_count, np.int32)
     column[order] = np.arange(graph.node_count)

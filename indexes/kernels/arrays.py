@@ -28,7 +28,7 @@ wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 def frozen(array: Array) -> Array:
     """A read-only view. Built and mapped arrays then have one type, and one compiled kernel."""
     view = array.view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
 
 

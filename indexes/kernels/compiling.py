@@ -28,6 +28,14 @@ def lean_kernel(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+def fixed_for(function: Function, *arguments: object) -> Function:
+    """A kernel's code for arguments of exactly these types, which it then takes on trust.
+
+    numba takes several times as long to tell a named tuple's type as a small kernel takes to run.
+    """
+    return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
+
+
 def _inline(function: Function, **options: bool) -> Function:
     options |= {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(error_model="numpy", **options)(function))

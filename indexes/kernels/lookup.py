@@ -1,11 +1,13 @@
 """A hash table over a table of byte strings, and reading many of them out at once."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from indexes.kernels.arrays import LOW_HALF, Bytes, Ints, Longs, frozen, scramble, wide
-from indexes.kernels.compiling import kernel, lean_kernel, step
+from indexes.kernels.compiling import fixed_for, kernel, lean_kernel, step
 from indexes.kernels.machine import load_word, prefetch
 
 _BLOCK = 128
@@ -93,9 +95,13 @@ def _find(lookup: Lookup, data: Bytes | bytes, start: int, stop: int, code: int,
         slot = slot + 1 if slot + 1 < len(lookup.slots) else 0
 
 
+def finder(lookup: Lookup) -> Callable[[bytes], int]:
+    """Gives one string's number, or -1."""
+    return partial(fixed_for(_find_one, lookup, b""), lookup)
+
+
 @lean_kernel
-def find_one(lookup: Lookup, name: bytes) -> int:
-    """The string's number, or -1."""
+def _find_one(lookup: Lookup, name: bytes) -> int:
     code = _hash(name, 0, len(name))
     return _find(lookup, name, 0, len(name), code, _home(lookup.slots, code))
 

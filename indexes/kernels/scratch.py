@@ -44,7 +44,7 @@ def spend(scratch: Scratch, work: int) -> bool:
 
 def charge(scratch: Scratch, work: int = 0) -> None:
     """As `spend`, outside a kernel. With no work, it asks whether a kernel ran out."""
-    left = (scratch.allowance[_LEFT] - work) | scratch.allowance[_STOPPED]
-    scratch.allowance[_LEFT] = left
+    left, stopped = scratch.allowance.tolist()
+    left = scratch.allowance[_LEFT] = (left - work) | stopped
     if left < 0:
         raise TooMuchWorkError

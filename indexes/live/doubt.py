@@ -59,6 +59,11 @@ def _is_marked(marked: Bits, node_count: int, node: int) -> bool:
     return node >= node_count or has_bit(marked, node)
 
 
+@lean_kernel
+def is_in_doubt(doubts: Bits, node_count: int, answer: int, source: int, target: int) -> bool:
+    return _is_in_doubt(doubts, node_count, answer, source, target)
+
+
 @step
 def _is_in_doubt(doubts: Bits, node_count: int, answer: int, source: int, target: int) -> bool:
     return _is_marked(doubts[answer, BACKWARD], node_count, source) and _is_marked(

@@ -8,14 +8,16 @@ the added edges could bridge the pair at all; a search to the end.
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
+from indexes.batches import one_pair
 from indexes.graph import BACKWARD, FORWARD, Graph
 from indexes.hops.index import HopIndex
 from indexes.kernels.arrays import LOW_HALF, Bits, Bytes, Flags, Ints, Longs, Numbers, frozen
-from indexes.kernels.scratch import NO, UNDECIDED, UNLIMITED, Scratch, TooMuchWorkError, charge
-from indexes.live.doubt import doubts_both, no_doubts, retract_doubtful, spread_doubt
+from indexes.kernels.scratch import NO, UNDECIDED, UNLIMITED, YES, Scratch, TooMuchWorkError, charge
+from indexes.live.doubt import doubts_both, is_in_doubt, no_doubts, retract_doubtful, spread_doubt
 from indexes.live.guides import Guidance, Guides
 from indexes.live.hub import Hub
 from indexes.live.patch import Patch, PatchedGraph, edit_patch
@@ -68,6 +70,10 @@ class LiveGraph:
         spread_doubt(self.graph, self.hub, self.doubts, removed, added)
         return replace(self, patch=patch)
 
+    @cached_property
+    def is_changed(self) -> bool:
+        return self.patch.size > 0
+
     @property
     def current(self) -> PatchedGraph:
         return PatchedGraph(self.graph, self.patch)
@@ -78,26 +84,37 @@ class LiveGraph:
 
     def reaches(self, source: int, target: int, k: int, scratch: Scratch) -> bool:
         """One pair. `k` is UNLIMITED for plain reachability."""
-        pair = np.array((source, target), np.int32)
-        pair.setflags(write=False)
-        if not self.patch.size and max(source, target) < self.reach.node_count:
-            answer = self._ask_index(pair[:1], pair[1:], k, scratch)[0]
-            if answer != UNDECIDED:
-                return bool(answer)
-        return bool(self.answer(pair[:1], pair[1:], k, scratch)[0])
+        answer = self.trusted_answer(source, target, k, scratch)
+        if answer != UNDECIDED:
+            return answer == YES
+        charge(scratch)
+        sources, targets, answers = one_pair(source, target)
+        answers[0] = UNDECIDED
+        self._settle_doubts(sources, targets, k, answers, scratch)
+        return answers.item() == YES
+
+    def trusted_answer(self, source: int, target: int, k: int, scratch: Scratch) -> int:
+        """`trusted_answers` for one pair, where its arrays would take most of the time."""
+        if not self.is_changed:
+            return self._one_as_stored(source, target, k, scratch)
+        doubted = partial(is_in_doubt, self.doubts, self.reach.node_count)
+        if doubted(YES, source, target) and doubted(NO, source, target):
+            return UNDECIDED
+        answer = self._one_as_stored(source, target, k, scratch)
+        return UNDECIDED if answer == UNDECIDED or doubted(answer, source, target) else answer
 
     def answer(self, sources: Ints, targets: Ints, k: int, scratch: Scratch) -> Flags:
         sources, targets = frozen(sources), frozen(targets)
         answers = self.trusted_answers(sources, targets, k, scratch)
         charge(scratch)
-        if self.patch.size:
+        if self.is_changed and UNDECIDED in answers:
             self._settle_doubts(sources, targets, k, answers, scratch)
         return answers.view(np.bool_)
 
     def trusted_answers(self, sources: Ints, targets: Ints, k: int, scratch: Scratch) -> Bytes:
         """The index's, where no change can have overturned them. The rest are UNDECIDED."""
         sources, targets = frozen(sources), frozen(targets)
-        if not self.patch.size:
+        if not self.is_changed:
             return self._as_stored(sources, targets, k, scratch)
         # An index that has to search is not asked where neither of its answers would count.
         if self.reach.scratch_size or k != UNLIMITED:
@@ -144,11 +161,21 @@ class LiveGraph:
         answers = np.empty(len(sources), np.uint8)
         if k == UNLIMITED:
             self.reach.answer(sources, targets, answers, scratch)
-        elif self.hops is None:
-            raise ValueError("this graph has no hop index")
         else:
-            self.hops.answer(sources, targets, k, answers, scratch)
+            self._hop_index().answer(sources, targets, k, answers, scratch)
         return answers
+
+    def _hop_index(self) -> HopIndex:
+        if self.hops is None:
+            raise ValueError("this graph has no hop index")
+        return self.hops
+
+    def _one_as_stored(self, source: int, target: int, k: int, scratch: Scratch) -> int:
+        if source >= self.reach.node_count or target >= self.reach.node_count:
+            return YES if source == target else NO
+        if k == UNLIMITED:
+            return self.reach.answer_one(source, target, scratch)
+        return self._hop_index().answer_one(source, target, k, scratch)
 
     def _as_stored(self, sources: Numbers, targets: Numbers, k: int, scratch: Scratch) -> Bytes:
         """The answers before any change. A node beyond the graph then reached only itself."""
@@ -181,12 +208,13 @@ class LiveGraph:
     def _settle_doubts(
         self, sources: Ints, targets: Ints, k: int, answers: Bytes, scratch: Scratch
     ) -> None:
-        if UNDECIDED not in answers:
-            return
         # For a few pairs, a short search costs less than bringing the guides up to date.
         if len(sources) <= _FEW_PAIRS:
-            unguided = self.guides.none
-            self._search(sources, targets, k, _SHORT_SEARCH, answers, EVERYTHING, unguided, scratch)
+            left, _ = self._search(
+                sources, targets, k, _SHORT_SEARCH, answers, EVERYTHING, self.guides.none, scratch
+            )
+            if not left:
+                return
         self._search_guided(sources, targets, k, _SHORT_SEARCH * _LONGER, answers, scratch)
         if not self.reach.scratch_size or self.patch.added.shape[1] <= _MOST_BRIDGES:
             for pair in np.flatnonzero(answers == UNDECIDED).tolist():

@@ -1,17 +1,20 @@
 """`ReachIndex`: one interface over the reachability methods."""
 
 import time
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any, ClassVar, get_args
 
 from numpy.typing import ArrayLike
 
-from indexes.batches import answer_batch
+from indexes.batches import answer_batch, one_pair
 from indexes.bloom import Bloom, query_bloom
 from indexes.condensation import Condensation, condense
 from indexes.frame import Description, Index, Method, describe
 from indexes.graph import Graph
 from indexes.kernels.arrays import Bytes, Flags, Ints, Numbers
 from indexes.kernels.budget import DEFAULT_MEMORY_BUDGET
+from indexes.kernels.compiling import fixed_for
 from indexes.kernels.packing import NamedArrays
 from indexes.kernels.scratch import Scratch
 from indexes.methods import ReachMethod
@@ -122,6 +125,15 @@ class ReachIndex(Index):
     def answer(self, sources: Numbers, targets: Numbers, answers: Bytes, scratch: Scratch) -> None:
         """Unchecked. Leaves UNDECIDED where a search ran out of allowance."""
         self._query(self.tables, sources, targets, answers, scratch)
+
+    def answer_one(self, source: int, target: int, scratch: Scratch) -> int:
+        sources, targets, answers = one_pair(source, target)
+        self._query_one(self.tables, sources, targets, answers, scratch)
+        return answers.item()
+
+    @cached_property
+    def _query_one(self) -> Callable[..., None]:
+        return fixed_for(self._query, self.tables, *one_pair(0, 0), Scratch.for_nodes(0))
 
 
 def _counts(condensed: Condensation) -> Description:

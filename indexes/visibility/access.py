@@ -13,6 +13,7 @@ import numpy as np
 from indexes.graph import FORWARD
 from indexes.kernels.arrays import (
     Bits,
+    Bytes,
     Flags,
     Ints,
     frozen,
@@ -27,10 +28,10 @@ from indexes.live.live_graph import LiveGraph, at_most
 from indexes.live.sight import Sight
 from indexes.visibility.bars import Bars, Edits
 from indexes.visibility.bounded import bounded_search
-from indexes.visibility.gather import Terrain, Walk, gather, mark_cuts
-from indexes.visibility.group_covers import BEYOND, ROOTS, certified_covers
+from indexes.visibility.gather import Terrain, Walk, begin_walk, gather, mark_cuts
+from indexes.visibility.group_covers import BEYOND, ROOTS, certified_covers, cover_sizes
 from indexes.visibility.holdings import add_linked, complete_roots, held_principals
-from indexes.visibility.packed_sets import unite, words_in
+from indexes.visibility.packed_sets import unite
 from indexes.visibility.permissions import Permissions
 from indexes.visibility.positions import Positions
 from indexes.visibility.repair import repair
@@ -69,7 +70,7 @@ class Access:
         )
         return Access(self.tables, self.live.edited(*graph), bars, count)
 
-    @property
+    @cached_property
     def positions(self) -> Positions:
         return self.tables.positions
 
@@ -89,33 +90,48 @@ class Access:
         return self.bars.against(held, self.words, scratch) if self._has_bars else self.nothing
 
     def allows(self, identity: Identity, document: int, scratch: Scratch) -> bool:
-        if not self._has_bars and not self.live.patch.size:
-            for start in self.starts(identity)[::-1]:
-                if self.live.reaches(start, document, UNLIMITED, scratch):
-                    return True
+        """As `allows_each`, but without arrays for as long as the index decides."""
+        live = self.live
+        if live.reach.scratch_size and (self._has_bars or live.is_changed):
+            # This index searches, which is worth only so much where it may not have the last word.
+            return bool(self.allows_each(identity, np.array([document], np.int32), scratch)[0])
+        is_ruled_out = True
+        for start in self.starts(identity)[::-1]:
+            answer = live.trusted_answer(start, document, UNLIMITED, scratch)
+            if answer == YES and not self._has_bars:
+                return True
+            if answer != NO:
+                is_ruled_out = False
+        if is_ruled_out:
             return False
-        return bool(self.allows_each(identity, np.array([document], np.int32), scratch)[0])
+        charge(scratch)
+        documents, answers = frozen(np.array([document], np.int32)), np.array([UNDECIDED], np.uint8)
+        return bool(self._settle(identity, documents, answers, scratch)[0])
 
     def allows_each(self, identity: Identity, documents: Ints, scratch: Scratch) -> Flags:
         """By the index where it can be trusted, then by short searches, then by the whole sight."""
-        documents, live = frozen(documents), self.live
-        # Past about the cost of taking the covers, stop asking about documents one by one.
-        patience = 4096 + self.node_count // 256
+        documents = frozen(documents)
         answers = np.full(len(documents), NO, np.uint8)
-        with at_most(scratch, patience):
+        with at_most(scratch, self._patience):
             for start in self.starts(identity):
                 sources = frozen(np.full(len(documents), start, np.int32))
-                found = live.trusted_answers(sources, documents, UNLIMITED, scratch)
-                answers = _EITHER[3 * answers + found]
+                found = self.live.trusted_answers(sources, documents, UNLIMITED, scratch)
+                answers = _EITHER.take(3 * answers + found)
         if self._has_bars:
             # The index knows no bars. Its no stays true, but its yes may lead through one.
             answers[answers == YES] = UNDECIDED
-        undecided = np.count_nonzero(answers == UNDECIDED)
-        if 0 < undecided < patience // 4:
+        return self._settle(identity, documents, answers, scratch)
+
+    def _settle(
+        self, identity: Identity, documents: Ints, answers: Bytes, scratch: Scratch
+    ) -> Flags:
+        """Decide the answers that the index left UNDECIDED."""
+        live, undecided = self.live, int(np.count_nonzero(answers == UNDECIDED))
+        if 0 < undecided < self._patience // 4:
             held = self.held(identity, scratch)
             barred, ranges = self.barred(held, scratch), self.positions.ranges
-            with at_most(scratch, patience):
-                trace_back(
+            with at_most(scratch, self._patience):
+                undecided = trace_back(
                     live.graph,
                     live.patch,
                     live.hub,
@@ -126,9 +142,14 @@ class Access:
                     answers,
                     scratch,
                 )
-        if undecided and (answers == UNDECIDED).any():
+        if undecided:
             return have_bits(self.visible(identity, scratch).sight.bits, documents)
         return answers == YES
+
+    @property
+    def _patience(self) -> int:
+        """Past about the cost of taking the covers, stop asking about documents one by one."""
+        return 4096 + self.node_count // 256
 
     def visible(self, identity: Identity, scratch: Scratch) -> Visible:
         charge(scratch, self.node_count // 64)
@@ -170,34 +191,34 @@ class Access:
         """What the holder of these principals sees."""
         groups, ranges, live = self.tables.groups, self.positions.ranges, self.live
         has_cover, covers = certified_covers(groups, ranges, held)
+        covered_documents, cover_words = cover_sizes(groups, covers)
         public = None
-        if may_share and groups.size[covers].sum() <= _WIDE_COVERS * ranges.first_principal:
+        if may_share and covered_documents <= _WIDE_COVERS * ranges.first_principal:
             public = self._public(scratch)
         barred = self.barred(held, scratch)
 
         # 1. The stored covers of the groups that the user is in now, less what has been cut off.
-        charge(scratch, words_in(groups.sets, 2 * covers, 2) // _WORDS_PER_VISIT)
+        charge(scratch, cover_words // _WORDS_PER_VISIT)
         roots = np.zeros(self.words, np.int64)
         unite(groups.sets, 2 * covers + ROOTS, roots)
         met = roots.copy()
         unite(groups.sets, 2 * covers + BEYOND, met)
         self._complete_roots(held, has_cover, roots, scratch)
         if len(covers) and (self._has_bars or live.patch.removed.shape[1]):
-            documents = ranges.first_principal
-            repair(live.graph, live.patch, documents, groups.stops, roots, barred, met, scratch)
+            documents, bars = ranges.first_principal, barred if self._has_bars else barred[:0]
+            repair(live.graph, live.patch, documents, groups.stops, roots, bars, met, scratch)
             charge(scratch)
-        covered = met & self._not_stops
 
         # 2. What a stranger sees, unless this user is denied some of it.
-        rounds = 0
-        if public and not (self._has_bars and (public.sight.bits & barred).any()):
-            covered |= public.sight.bits
-            met |= public.sight.bits
-            rounds = public.rounds
-            if self._has_bars:
-                # A stranger stops at every restricted document, but this user may pass some.
-                gates = list_bits(frozen(self.bars.restricted(self.words) & ~barred))
-                add_linked(live.graph, live.patch, public.sight.bits, gates, met, scratch.queue[0])
+        if public and self._has_bars and count_common(public.sight.bits, barred):
+            public = None
+        shared, rounds = (public.sight.bits, public.rounds) if public else (self.nothing, 0)
+        covered = np.empty(self.words, np.int64)
+        begin_walk(self._stops, shared, met, covered)
+        if public and self._has_bars:
+            # A stranger stops at every restricted document, but this user may pass some.
+            gates = list_bits(frozen(self.bars.restricted(self.words) & ~barred))
+            add_linked(live.graph, live.patch, shared, gates, met, scratch.queue[0])
 
         # 3. The walk, from the roots and stops that those leave open.
         count = list_either_without(met, roots, covered, scratch.queue[0])
@@ -234,8 +255,8 @@ class Access:
         return frozen(np.zeros(self.words, np.int64))
 
     @cached_property
-    def _not_stops(self) -> Bits:
-        return ~resized(self.tables.groups.stops, self.words)
+    def _stops(self) -> Bits:
+        return frozen(resized(self.tables.groups.stops, self.words))
 
     @cached_property
     def _cut(self) -> Bits:

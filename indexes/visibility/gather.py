@@ -58,6 +58,14 @@ def mark_cuts(covers: Covers, removed: Longs, cut: Bits) -> None:
 
 
 @lean_kernel
+def begin_walk(stops: Bits, shared: Bits, met: Bits, covered: Bits) -> None:
+    """`met` has the group covers, which pass no stop. `shared` is a finished walk to join them."""
+    for word in range(len(met)):
+        covered[word] = (met[word] & ~stops[word]) | shared[word]
+        met[word] |= shared[word]
+
+
+@lean_kernel
 def gather(terrain: Terrain, walk: Walk, starts: Ints, scratch: Scratch) -> int:
     """Extend `walk.met`, and return the rounds walked. Check the allowance afterwards.
 

@@ -68,6 +68,16 @@ def certified_covers(groups: GroupCovers, ranges: Ranges, held: Ints) -> tuple[F
     return has_cover, covers[has_cover]
 
 
+@lean_kernel
+def cover_sizes(groups: GroupCovers, covers: Ints) -> tuple[int, int]:
+    """The sums of their documents, and of the words that store them."""
+    starts, documents, words = groups.sets.word_starts, 0, 0
+    for cover in covers:
+        documents += groups.size[cover]
+        words += starts[2 * cover + 2] - starts[2 * cover]
+    return documents, words
+
+
 def build_group_covers(
     graph: Graph, ranges: Ranges, group_count: int, is_stop: Flags, order: Ints, budget: int
 ) -> GroupCovers:

@@ -6,7 +6,7 @@ from indexes.hops.search import NOTHING_AVOIDED, search_pairs
 from indexes.kernels.arrays import frozen, list_bits, no_bits
 from indexes.kernels.scratch import Scratch
 from indexes.live import guides, labels
-from indexes.live.doubt import doubts_both, no_doubts, spread_doubt
+from indexes.live.doubt import doubts_both, no_doubts, retract_doubtful, spread_doubt
 from indexes.live.labels import EdgeLabels
 from indexes.live.live_graph import LiveGraph
 from indexes.live.patch import Patch
@@ -26,6 +26,7 @@ def run_idle(links: LiveGraph, edge_labels: EdgeLabels, access: Access, scratch:
     keys = links.patch.added[0]
     spread_doubt(links.graph, links.hub, no_doubts(links.graph), keys, keys)
     doubts_both(links.doubts, 0, nodes, nodes)
+    retract_doubtful(links.doubts, 0, nodes, nodes, answers)
     guides.run_idle()
     labels.run_idle(edge_labels)
 

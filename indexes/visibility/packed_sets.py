@@ -41,15 +41,6 @@ class Packer:
 
 
 @lean_kernel
-def words_in(sets: PackedSets, firsts: Ints, each: int) -> int:
-    """Of `each` sets in a row, from every one of `firsts`."""
-    total = 0
-    for first in firsts:
-        total += sets.word_starts[first + each] - sets.word_starts[first]
-    return total
-
-
-@lean_kernel
 def unite(sets: PackedSets, chosen: Ints, into: Bits) -> None:
     for number in chosen:
         words = borrow(sets.words, sets.word_starts[number], sets.word_starts[number + 1])

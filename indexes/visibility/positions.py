@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.kernels.arrays import Ints, Numbers
-from indexes.kernels.compiling import step
+from indexes.kernels.arrays import Ints, Numbers, frozen
+from indexes.kernels.compiling import kernel, step
 
 
 class Ranges(NamedTuple):
@@ -37,13 +37,10 @@ class Positions(NamedTuple):
 
     def of_document(self, document: int) -> int:
         new = document - len(self.of_stored)
-        return int(self.of_stored[document]) if new < 0 else self.ranges.first_new + 2 * new
+        return self.of_stored.item(document) if new < 0 else self.ranges.first_new + 2 * new
 
     def of_documents(self, documents: Numbers) -> Ints:
-        new = documents - len(self.of_stored)
-        positions = (self.ranges.first_new + 2 * new).astype(np.int32)
-        positions[new < 0] = self.of_stored[documents[new < 0]]
-        return positions
+        return _of_documents(self.of_stored, self.ranges.first_new, _as_ints(documents))
 
     def of_principal(self, principal: int) -> int:
         first, everyone, first_new = self.ranges
@@ -71,7 +68,29 @@ class Positions(NamedTuple):
 
     def principals_among(self, positions: Ints) -> Ints:
         """The principals' numbers, in the order given, without `everyone`."""
-        first, everyone, first_new = self.ranges
-        found = positions[(self.documents_at(positions) < 0) & (positions != everyone)]
-        new = found - first_new
-        return np.where(new < 0, found - first, everyone - first + new // 2)
+        return _principals_among(self.ranges, _as_ints(positions))
+
+
+def _as_ints(numbers: Numbers) -> Ints:
+    return frozen(np.ascontiguousarray(numbers, np.int32))
+
+
+@kernel
+def _of_documents(of_stored: Ints, first_new: int, documents: Ints) -> Ints:
+    positions = np.empty(len(documents), np.int32)
+    for index in range(len(documents)):
+        new = documents[index] - len(of_stored)
+        positions[index] = of_stored[documents[index]] if new < 0 else first_new + 2 * new
+    return positions
+
+
+@kernel
+def _principals_among(ranges: Ranges, positions: Ints) -> Ints:
+    first, everyone, first_new = ranges
+    principals, count = np.empty(len(positions), np.int32), 0
+    for position in positions:
+        if is_principal(ranges, position) and position != everyone:
+            new = position - first_new
+            principals[count] = position - first if new < 0 else everyone - first + new // 2
+            count += 1
+    return principals[:count]

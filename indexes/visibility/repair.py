@@ -33,7 +33,10 @@ def repair(
     covered: Bits,
     scratch: Scratch,
 ) -> None:
-    """Positions below `documents` are the only ones covered. Check the allowance afterwards."""
+    """Only positions below `documents` are covered. Check the allowance afterwards.
+
+    `barred` may be empty, which saves reading it.
+    """
     suspects, gone, is_suspect = scratch.queue[0], scratch.queue[1], scratch.seen[0]
     gone_count = _drop_barred(barred, covered, gone)
     suspect_count = 0
@@ -66,7 +69,7 @@ def repair(
 @step
 def _drop_barred(barred: Bits, covered: Bits, gone: Ints) -> int:
     count = 0
-    for word in range(len(covered)):
+    for word in range(len(barred)):
         both = covered[word] & barred[word]
         if both:
             covered[word] &= ~both

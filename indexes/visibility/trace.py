@@ -4,8 +4,6 @@ Most documents have few ancestors, or a held grant close above. In a giant compo
 and the hub's stored paths serve instead: user to hub, and hub to document.
 """
 
-import numpy as np
-
 from indexes.graph import BACKWARD, FORWARD, Graph
 from indexes.kernels.arrays import Bits, Bytes, Ints, clear_words, has_bit, set_bit, wide
 from indexes.kernels.compiling import kernel, step
@@ -26,8 +24,8 @@ def trace_back(
     documents: Ints,
     answers: Bytes,
     scratch: Scratch,
-) -> None:
-    """Settle the UNDECIDED answers, for as long as the allowance lasts."""
+) -> int:
+    """Settle the UNDECIDED answers, for as long as the allowance lasts. Returns how many remain."""
     reaches_hub = False
     for principal in held:
         if not reaches_hub and hub.nearer.shape[1]:
@@ -35,11 +33,16 @@ def trace_back(
     is_held = scratch.seen[FORWARD]
     for principal in held:
         set_bit(is_held, principal)
-    for index in np.flatnonzero(answers == UNDECIDED):
+    remaining = 0
+    for index in range(len(answers)):
+        if answers[index] != UNDECIDED:
+            continue
         answers[index] = _trace(
             graph, patch, hub, ranges, reaches_hub, barred, wide(documents[index]), scratch
         )
+        remaining += answers[index] == UNDECIDED
     clear_words(is_held, held, 0, len(held))
+    return remaining
 
 
 @step

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from indexes.graph import BACKWARD, Graph
-from indexes.kernels.arrays import Bits, Flags, Ints, clear_words, frozen, has_bit, set_bit, wide
+from indexes.kernels.arrays import Bits, Flags, Ints, clear_words, frozen, has_bit, have_bits, wide
 from indexes.kernels.bit_sets import bits_of
 from indexes.kernels.compiling import kernel
 from indexes.kernels.scratch import Scratch, charge, spend
@@ -24,8 +24,19 @@ from indexes.visibility.positions import Ranges, is_principal
 CHECK_COST = 10_000
 
 
+class Users(NamedTuple):
+    """Some users, as a list and as a bit set, so that a walk costs only what it meets."""
+
+    positions: Ints
+    bits: Bits
+
+    @classmethod
+    def of(cls, positions: Ints, access: Access) -> "Users":
+        return cls(positions, frozen(bits_of(positions, access.words)))
+
+
 class _Found(NamedTuple):
-    users: Flags  # of those asked about
+    users: Ints  # of those asked about
     is_finished: bool  # otherwise it gave up, because asking about the rest had become cheaper
     held_up_at: Ints  # nearest first
     work: int
@@ -39,27 +50,27 @@ class _Party(NamedTuple):
     shut: frozenset[int]
 
 
-def viewers_among(access: Access, users: Ints, document: int, scratch: Scratch) -> Ints:
+def viewers_among(access: Access, users: Users, document: int, scratch: Scratch) -> Ints:
     """In no order."""
     start = np.array([document], np.int32)
     candidates = _walk(access, start, users, access.nothing, CHECK_COST, scratch)
-    sure, unsure = [users[candidates.users]], [users[:0]]
-    if not candidates.is_finished:
-        unsure.append(users[~candidates.users])
+    sure, unsure = [candidates.users], list[Ints]()
     if access.bars.exist:
-        sure, also_unsure = _past_bars(access, start, sure[0], scratch)
-        unsure += also_unsure
-    asked = np.concatenate(unsure)
-    charge(scratch, CHECK_COST * len(asked))
-    allowed = [access.allows((user,), document, scratch) for user in asked.tolist()]
-    return np.concatenate([*sure, asked[np.array(allowed, np.bool_)]])
+        sure, unsure = _past_bars(access, start, candidates.users, scratch)
+    if not candidates.is_finished:
+        unsure.append(users.positions[~_are_among(access, users.positions, candidates.users)])
+    for asked in unsure:
+        charge(scratch, CHECK_COST * len(asked))
+        allowed = [access.allows((user,), document, scratch) for user in asked.tolist()]
+        sure.append(asked[np.array(allowed, np.bool_)])
+    return np.concatenate(sure)
 
 
 def _past_bars(
     access: Access, start: Ints, candidates: Ints, scratch: Scratch
 ) -> tuple[list[Ints], list[Ints]]:
     """Those who surely see it, and those who must be asked one by one."""
-    sure, unsure = [], []
+    sure, unsure = [candidates[:0]], []
     guarded, work_left = access.bars.guarded(access.words), CHECK_COST * len(candidates)
     parties = [_Party(candidates, frozenset(), frozenset())]
     while parties:
@@ -68,37 +79,43 @@ def _past_bars(
             unsure.append(users)
             continue
         closed = guarded & ~bits_of(np.fromiter(opened, np.int32), access.words)
-        found = _walk(access, start, users, closed, CHECK_COST, scratch)
+        found = _walk(access, start, Users.of(users, access), closed, CHECK_COST, scratch)
         work_left -= found.work + CHECK_COST
-        sure.append(users[found.users])
-        rest = users[~found.users]
+        sure.append(found.users)
+        rest = users[~_are_among(access, users, found.users)]
         gate = next((node for node in found.held_up_at.tolist() if node not in shut), None)
         if not found.is_finished:
             unsure.append(rest)
         elif gate is not None:
-            barred = _barred_from(access, gate, rest, scratch)
+            barred = _barred_from(access, gate, Users.of(rest, access), scratch)
             parties.append(_Party(rest[barred], opened, shut | {gate}))
             parties.append(_Party(rest[~barred], opened | {gate}, shut))
     return sure, unsure
 
 
-def _barred_from(access: Access, document: int, users: Ints, scratch: Scratch) -> Flags:
+def _barred_from(access: Access, document: int, users: Users, scratch: Scratch) -> Flags:
+    def hold_any(principals: Ints) -> Flags:
+        holders = _walk(access, principals, users, access.nothing, 0, scratch).users
+        return _are_among(access, users.positions, holders)
+
     denied, listed = (np.array(rules.principals(document)) for rules in access.bars)
-    barred = _walk(access, denied, users, access.nothing, 0, scratch).users
-    if len(listed):
-        barred |= ~_walk(access, listed, users, access.nothing, 0, scratch).users
-    return barred
+    return hold_any(denied) | ~hold_any(listed) if len(listed) else hold_any(denied)
+
+
+def _are_among(access: Access, users: Ints, others: Ints) -> Flags:
+    return have_bits(Users.of(others, access).bits, users)
 
 
 def _walk(
-    access: Access, starts: Ints, users: Ints, closed: Bits, check_cost: int, scratch: Scratch
+    access: Access, starts: Ints, users: Users, closed: Bits, check_cost: int, scratch: Scratch
 ) -> _Found:
     live, ranges = access.live, access.positions.ranges
-    found = _walk_back(
-        live.graph, live.patch, ranges, starts, frozen(users), frozen(closed), check_cost, scratch
+    wanted = users.bits, len(users.positions)
+    met, is_public, is_finished, held_up_at, work = _walk_back(
+        live.graph, live.patch, ranges, starts, *wanted, frozen(closed), check_cost, scratch
     )
     charge(scratch)
-    return _Found(*found)
+    return _Found(users.positions if is_public else met, is_finished, held_up_at, work)
 
 
 @kernel
@@ -107,17 +124,18 @@ def _walk_back(
     patch: Patch,
     ranges: Ranges,
     starts: Ints,
-    users: Ints,
+    is_wanted: Bits,
+    missing: int,
     closed: Bits,
     check_cost: int,
     scratch: Scratch,
-) -> tuple[Flags, bool, Ints, int]:
-    """Never gives up if `check_cost` is 0. Members are found at once, so that it can end early."""
+) -> tuple[Ints, bool, bool, Ints, int]:
+    """The wanted users that it met, whether it met `everyone`, and the rest of a `_Found`.
+
+    Never gives up if `check_cost` is 0. Members are found at once, so that it can end early.
+    """
     met, documents, principals = scratch.seen[BACKWARD], scratch.queue[0], scratch.queue[1]
-    is_wanted, held_up_at = scratch.seen[1 - BACKWARD], [np.int32(0)][:0]
-    for user in users:
-        set_bit(is_wanted, user)
-    missing, work, is_public, is_finished = len(users), 0, False, True
+    held_up_at, work, is_public, is_finished = [np.int32(0)][:0], 0, False, True
     head = tail = principal_head = principal_tail = 0
     for start in starts:
         tail = visit(start, met, documents, tail)
@@ -145,10 +163,11 @@ def _walk_back(
         if not spend(scratch, work - before):
             break
     # A user who was met is a viewer, even if the walk ended before that user's turn.
-    found = np.empty(len(users), np.bool_)
-    for index in range(len(users)):
-        found[index] = is_public or has_bit(met, users[index])
-    clear_words(is_wanted, users, 0, len(users))
+    found, count = np.empty(principal_tail + tail - head, np.int32), 0
+    for queue in principals[:principal_tail], documents[head:tail]:
+        for position in queue:
+            found[count] = position
+            count += has_bit(is_wanted, position)
     clear_words(met, documents, 0, tail)
     clear_words(met, principals, 0, principal_tail)
-    return found, is_finished, np.array(held_up_at, np.int32), work
+    return found[:count], is_public, is_finished, np.array(held_up_at, np.int32), work

@@ -2,6 +2,7 @@
 
 import copy
 import random
+from functools import partial
 
 import numpy as np
 import pytest
@@ -27,6 +28,8 @@ def check(view, oracle, rng):
         assert view.visible(user, None, ALL, scratch).page.items == sorted(visible)
         allowed = view.allows_each(user, PackedIds.of(documents), scratch)
         assert allowed.tolist() == [d in visible for d in documents]
+        for document in rng.sample(documents, 4):
+            refused_or(document in visible, partial(view.allows, user, document), scratch, rng)
     for source in rng.sample(documents, 3):
         far, pairs = (
             oracle.distances(source),
@@ -34,15 +37,29 @@ def check(view, oracle, rng):
         )
         for k in 5, UNLIMITED:
             expected = [d in far and far[d] <= k for d in documents]
-            assert Lineage(view, scratch).reach_each(pairs, k)[0].tolist() == expected
-            # Short of allowance, an answer is refused or right, and the scratch is left clean.
-            scratch.allowance[0] = rng.choice([0, 30, 3000])
-            try:
-                assert Lineage(view, scratch).reach_each(pairs, k)[0].tolist() == expected
-            except TooMuchWorkError:
-                assert scratch.allowance[0] < 0
-            scratch.allowance[0] = UNLIMITED
+            refused_or(expected, partial(reach_each, view, pairs, k), scratch, rng)
+            for target, answer in rng.sample(list(zip(documents, expected, strict=True)), 8):
+                refused_or(answer, partial(reaches, view, source, target, k), scratch, rng)
     assert not scratch.seen.any()
+
+
+def reach_each(view, pairs, k, scratch):
+    return Lineage(view, scratch).reach_each(pairs, k)[0].tolist()
+
+
+def reaches(view, source, target, k, scratch):
+    return Lineage(view, scratch).reaches(source, target, k)
+
+
+def refused_or(expected, query, scratch, rng):
+    """Short of allowance, an answer is refused or right. With enough, it is right."""
+    scratch.allowance[0] = rng.choice([0, 30, 3000])
+    try:
+        assert query(scratch) == expected
+    except TooMuchWorkError:
+        assert scratch.allowance[0] < 0
+    scratch.allowance[0] = UNLIMITED
+    assert query(scratch) == expected
 
 
 @pytest.mark.parametrize("seed", range(36))

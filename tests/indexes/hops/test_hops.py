@@ -8,6 +8,7 @@ from benchmarks.shapes import core_and_leaves, folders
 from indexes import Graph, HopIndex
 from indexes.hops.cover import hop_cover
 from indexes.kernels.packing import pack
+from indexes.kernels.scratch import Scratch
 from tests.graphs import (
     UNREACHABLE,
     all_pairs,
@@ -15,6 +16,7 @@ from tests.graphs import (
     graph_of,
     random_edges,
     sampled_distances,
+    some_pairs,
 )
 
 CONFIGURATIONS = (
@@ -34,7 +36,11 @@ def cases():
 def test_every_pair_and_k_agrees_with_breadth_first_search(options):
     for graph, table in cases():
         index = HopIndex.build(graph, **options)
+        scratch = Scratch.for_nodes(max(graph.node_count, index.reach.scratch_size))
         for k in 0, 1, 2, 3, 4, 5, 6, 7, 10, 30, 10**30:
+            for source, target in some_pairs(graph.node_count):
+                is_near = table[source, target] <= min(k, UNREACHABLE - 1)
+                assert index.answer_one(source, target, k, scratch) == is_near
             answers = index.query(*all_pairs(graph.node_count), k)
             assert np.array_equal(answers, table.ravel() <= min(k, UNREACHABLE - 1)), k
 

@@ -3,7 +3,7 @@ import random
 import numpy as np
 
 from app.queries.catalog import Catalog, PackedIds
-from indexes.kernels.lookup import Lookup, build_slots, find_one
+from indexes.kernels.lookup import Lookup, build_slots, finder
 from storage.names import Names
 
 
@@ -25,4 +25,4 @@ def test_ids_of_every_length_are_found_and_near_misses_are_not():
 def test_an_equal_hash_is_not_taken_for_an_equal_id():
     stored, other = Names.of(["document-1"]), Names.of(["document-2"])
     lookup = Lookup(stored.offsets, stored.text, build_slots(other.offsets, other.text))
-    assert find_one(lookup, b"document-2") == -1
+    assert finder(lookup)(b"document-2") == -1

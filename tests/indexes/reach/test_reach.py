@@ -20,6 +20,7 @@ from tests.graphs import (
     graph_of,
     random_edges,
     sampled_distances,
+    some_pairs,
 )
 
 CONFIGURATIONS = [{"method": method} for method in ReachIndex.METHODS] + [
@@ -55,9 +56,13 @@ def layered_dag(layers, width, fan, seed=0):
 @pytest.mark.parametrize("options", CONFIGURATIONS, ids=lambda o: "-".join(map(str, o.values())))
 def test_every_pair_agrees_with_breadth_first_search(options):
     for graph, reachable in cases():
-        answers = ReachIndex.build(graph, **options).query(*all_pairs(graph.node_count))
+        index = ReachIndex.build(graph, **options)
+        answers = index.query(*all_pairs(graph.node_count))
         assert answers.dtype == bool
         assert np.array_equal(answers, reachable.ravel())
+        scratch = Scratch.for_nodes(index.scratch_size)
+        for source, target in some_pairs(graph.node_count):
+            assert index.answer_one(source, target, scratch) == reachable[source, target]
 
 
 @pytest.mark.parametrize("method", ReachIndex.METHODS)
