@@ -14,17 +14,23 @@ _NUMBER_AND_COMPLEMENT = struct.Struct("<qq")
 
 
 class HighWaterMark:
+    """For one thread at a time."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._descriptor: int | None = None
 
     def record(self, revision: int) -> None:
         """The write is durable already, so a failure here must not fail it."""
         with suppress(OSError):
-            descriptor = os.open(self.path, os.O_WRONLY | os.O_CREAT, 0o644)
-            try:
-                os.write(descriptor, _NUMBER_AND_COMPLEMENT.pack(revision, ~revision))
-            finally:
-                os.close(descriptor)
+            if self._descriptor is None:
+                self._descriptor = os.open(self.path, os.O_WRONLY | os.O_CREAT, 0o644)
+            os.pwrite(self._descriptor, _NUMBER_AND_COMPLEMENT.pack(revision, ~revision), 0)
+
+    def close(self) -> None:
+        descriptor, self._descriptor = self._descriptor, None
+        if descriptor is not None:
+            os.close(descriptor)
 
     def read(self) -> int:
         """0 if there is no sound note."""

@@ -47,11 +47,11 @@ class Era:
     def __init__(self) -> None:
         self._last: Position | None = None
 
-    def place(self, fresh: Position, era_end: Callable[[str], int]) -> Position:
-        """`fresh`, moved into this writer's era if that can go on."""
+    def place(self, fresh: Position, head: Position, era_end: Callable[[str], int]) -> Position:
+        """`fresh`, which follows `head`, moved into this writer's era if that can go on."""
         # Forgotten until the commit is confirmed: no era may write one revision twice.
         last, self._last = self._last, None
-        if last is not None and era_end(last.token) == last.revision:
+        if last is not None and (last == head or era_end(last.token) == last.revision):
             return fresh._replace(token=last.token)
         return fresh
 

@@ -120,20 +120,21 @@ class SqliteJournal:
                     return position
                 if admit:
                     admit(head, self.contains)
-                position = self._era.place(position, self._locked_era_end)
+                position = self._era.place(position, head, self._locked_era_end)
                 self._insert(position, changes)
             self._era.confirm(position)
-        self._mark.record(position.revision)
+            self._mark.record(position.revision)
         return position
 
     def record_sync(self, plan: Callable[[Position], Entry]) -> Entry:
         """`plan` is given the head, once no write can come between."""
-        with self._transaction():
-            entry = plan(_head(self._writer))
-            if (mark := SyncMark.of(entry)) and mark.snapshot:
-                self._writer.execute("DELETE FROM entries")
-            self._insert(*entry)
-        self._mark.record(entry.position.revision)
+        with self._writing:
+            with self._transaction():
+                entry = plan(_head(self._writer))
+                if (mark := SyncMark.of(entry)) and mark.snapshot:
+                    self._writer.execute("DELETE FROM entries")
+                self._insert(*entry)
+            self._mark.record(entry.position.revision)
         return entry
 
     def restart(self, position: Position) -> None:
@@ -168,6 +169,7 @@ class SqliteJournal:
         with self._reading, self._writing:
             self._reader.close()
             self._writer.close()
+            self._mark.close()
             self._cleanup.close()
 
     def _entries(self, which: str, number: int) -> list[Entry]:

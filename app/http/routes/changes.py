@@ -19,11 +19,10 @@ from app.http.guard import WRITE
 from app.http.routing import Serving, router_for
 from app.serving.board import REBUILD_TICKET
 from storage.facts import MAX_SEARCH_KEY
-from storage.journal.changes import RULES, spelled_out
+from storage.journal.changes import spelled_out
 
 router = router_for(WRITE, "changes", 409, 413, 415, 422)
 _SIDES = ({"source", "targets"}, {"target", "sources"})
-_LISTS = ("targets", "sources", "members", *RULES)
 
 
 # A list that is given replaces the stored one. Null would be too easy to take for an empty one.
@@ -106,8 +105,10 @@ def _within_limit(value: object, info: ValidationInfo) -> list[Any]:
     most = settings_of(info).max_changes
     changes, count = checked_list(value, most), 0
     for change in changes:
-        lists = [change.get(name) for name in _LISTS] if isinstance(change, dict) else ()
-        count += max(sum(len(items) for items in lists if isinstance(items, list)), 1)
+        listed = 0
+        for items in change.values() if isinstance(change, dict) else ():
+            listed += len(items) if isinstance(items, list) else 0
+        count += listed or 1
     if count > most:
         raise ValueError(f"with their lists, {count:,} items are more than the limit of {most:,}")
     return changes

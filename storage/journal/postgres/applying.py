@@ -1,6 +1,7 @@
 """Applies a write to the fact tables, with a few statements however many changes it has."""
 
 from collections.abc import Collection, Iterator, Sequence
+from functools import cache
 from typing import NamedTuple
 
 from storage.facts import NO_KEY, PLAIN, VISIBILITIES
@@ -78,14 +79,17 @@ def _edit(table: str, parts: dict[tuple[()], TableEdits] | dict[tuple[str], Tabl
     yield insert, [(*row, *rest) for rest, edits in parts.items() for row in edits.added]
 
 
+@cache
 def _delete(table: str, *columns: str) -> str:
     return f"DELETE FROM reachd.{table} stored USING {_given(*columns)} WHERE {_same(*columns)}"
 
 
+@cache
 def _given(*columns: str) -> str:
     names = ", ".join(f'"{column}"' for column in columns)
     return f"unnest({', '.join(['%b::text[]'] * len(columns))}) given ({names})"
 
 
+@cache
 def _same(*columns: str) -> str:
     return " AND ".join(f'stored."{column}" = given."{column}"' for column in columns)

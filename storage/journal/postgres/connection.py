@@ -4,19 +4,19 @@ Nothing is kept on it between transactions, neither settings nor prepared statem
 pooler, the next transaction may run on another of the server's connections.
 """
 
-import os
-import socket
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import Any, TypeVar
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
 
 from storage.errors import InputError, UnavailableError, UnknownOutcomeError
+from storage.journal.postgres.watchdog import Watchdog
 
 Connection = psycopg.Connection[tuple[Any, ...]]
+Cursor = psycopg.Cursor[tuple[Any, ...]]
 Result = TypeVar("Result")
 
 _DEFAULTS = {
@@ -33,6 +33,7 @@ _DURABLE = """
 SELECT set_config('synchronous_commit', 'on', true)
 WHERE current_setting('synchronous_commit') = 'off'
 """
+_WATCHDOG = Watchdog()
 
 
 def parse_url(url: str) -> dict[str, Any]:
@@ -101,11 +102,13 @@ class Link:
 
 
 @contextmanager
-def transaction(connection: Connection, settings: str = "") -> Iterator[None]:
-    """For writing, inside `Link.run`. `settings` are SET LOCAL statements."""
-    connection.execute(f"BEGIN ISOLATION LEVEL read committed; {_DURABLE}; {settings}")
+def transaction(connection: Connection, opening: str = "") -> Iterator[Cursor]:
+    """For writing, inside `Link.run`. It gives the result of the last `opening` statement."""
+    cursor = connection.execute(f"BEGIN ISOLATION LEVEL read committed; {_DURABLE}; {opening}")
     try:
-        yield
+        while cursor.nextset():
+            pass
+        yield cursor
     except BaseException:
         _roll_back(connection)
         raise
@@ -130,22 +133,6 @@ def _roll_back(connection: Connection) -> None:
         connection.execute("ROLLBACK")
 
 
-@contextmanager
-def deadline(connection: Connection, seconds: float | None) -> Iterator[None]:
-    """Cut the socket if the time passes: a proxy can keep TCP alive while nothing gets through."""
-    if seconds is None:
-        yield
-        return
-    with socket.socket(fileno=os.dup(connection.fileno())) as wire:
-
-        def cut() -> None:
-            with suppress(OSError):
-                wire.shutdown(socket.SHUT_RDWR)
-
-        timer = threading.Timer(seconds, cut)
-        timer.daemon = True
-        timer.start()
-        try:
-            yield
-        finally:
-            timer.cancel()
+def deadline(connection: Connection, seconds: float | None) -> AbstractContextManager[None]:
+    """The connection is cut if the time passes."""
+    return nullcontext() if seconds is None else _WATCHDOG.deadline(connection.fileno(), seconds)

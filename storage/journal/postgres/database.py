@@ -126,7 +126,7 @@ class Database:
                     query = "SELECT row_counts, total FROM reachd.imports WHERE revision = %s"
                     found = connection.execute(query, (origin.revision,)).fetchone()
                     rows, total = found or (None, None)
-                entries = read_entries(connection, 0)
+                entries = read_entries(connection)
                 return Contents(facts, position, entries, rows, position.changes - (total or 0))
 
         return self._link.run(read, None)

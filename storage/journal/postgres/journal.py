@@ -10,13 +10,14 @@ from functools import partial
 from storage.errors import UnavailableError
 from storage.journal.entries import Admit, Change, Entry, Position, continuing, next_position
 from storage.journal.postgres.applying import run_statements, statements_for
-from storage.journal.postgres.connection import Connection, Link, Result, snapshot, transaction
+from storage.journal.postgres.connection import Connection, Link, Result, snapshot
 from storage.journal.postgres.listener import Listener
 from storage.journal.postgres.state import (
     forget_old_eras,
-    read_entries,
+    holding_state,
     read_era_end,
     read_first_entry,
+    read_news,
     read_state,
     record_entry,
 )
@@ -46,9 +47,8 @@ class PostgresJournal:
         return self._read(read_first_entry)
 
     def since(self, position: Position) -> list[Entry]:
-        if self.head() == position:
-            return []
-        return continuing(position, self._read(lambda c: read_entries(c, position.revision)))
+        head, entries = self._reader.run(lambda c: read_news(c, position.revision), _READ_SECONDS)
+        return [] if head == position else continuing(position, entries)
 
     def era_end(self, era: str, position: Position) -> tuple[int, bool]:
         return self._read(lambda c: (read_era_end(c, era), _contains(c, position)))
@@ -63,8 +63,7 @@ class PostgresJournal:
         statements = statements_for(changes)
 
         def write(connection: Connection) -> Position:
-            with transaction(connection, _WRITER):
-                head, origin = read_state(connection, lock=True)
+            with holding_state(connection, _WRITER) as (head, origin):
                 if origin is None:
                     raise UnavailableError("the database holds no data")
                 position = next_position(head, len(changes), if_revision, most)
@@ -72,7 +71,7 @@ class PostgresJournal:
                     return head
                 if admit:
                     admit(head, partial(_contains, connection))
-                position = self._era.place(position, partial(read_era_end, connection))
+                position = self._era.place(position, head, partial(read_era_end, connection))
                 with connection.pipeline():
                     run_statements(connection, statements)
                     record_entry(connection, position, changes)
@@ -88,8 +87,8 @@ class PostgresJournal:
         """Other replicas may be further behind, so the latest entries always stay."""
 
         def delete(connection: Connection) -> None:
-            with transaction(connection, _WRITER):
-                head, _ = read_state(connection, lock=True)  # or it could deadlock an import
+            # Without the writers' lock, it could deadlock an import.
+            with holding_state(connection, _WRITER) as (head, _):
                 first_kept = min(revision, head.revision - self._kept_revisions)
                 connection.execute("DELETE FROM reachd.journal WHERE revision < %s", (first_kept,))
                 forget_old_eras(connection)
