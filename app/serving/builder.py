@@ -4,6 +4,7 @@ import logging
 import os
 import signal
 from collections.abc import Callable
+from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import NamedTuple
 
@@ -22,7 +23,7 @@ _TICK_SECONDS = 0.1
 class Job(NamedTuple):
     message: str  # for the log
     work: Callable[[Loader], Manifest]
-    niceness: int = 5  # Requests come first.
+    is_urgent: bool = True
 
 
 def run_builder(settings: Settings, job: Job, must_stop: Callable[[], bool]) -> str | None:
@@ -49,9 +50,18 @@ def run_builder(settings: Settings, job: Job, must_stop: Callable[[], bool]) -> 
             return f"the builder {how}" if code else None
 
 
+def _lower_priority(job: Job) -> None:
+    """Requests come first."""
+    os.nice(5 if job.is_urgent else 19)
+    if not job.is_urgent and hasattr(os, "SCHED_IDLE"):
+        # A process that is only nice keeps its core for a while when another wakes.
+        with suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+
+
 def _build(settings: Settings, job: Job, failure: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    os.nice(job.niceness)
+    _lower_priority(job)
     try:
         manifest = job.work(Loader(settings, Progress(quiet=True)))
         # If `auto` chose another method, compile it here rather than in the workers.

@@ -35,7 +35,7 @@ _LONGEST_PAUSE_SECONDS = 60
 # Sooner after a start or a rebuild, the workers are still busy with that snapshot.
 _IDLE_SECONDS = 2
 _REBUILD = Job("rebuilding", Loader.rebuild)
-_IMPROVE = Job("building a faster index", Loader.improve, niceness=19)
+_IMPROVE = Job("building a faster index", Loader.improve, is_urgent=False)
 
 
 class Rebuilder:
