@@ -1,5 +1,6 @@
 """`reachd sync`: what it stores, what it prints, when it stops, and what a kill leaves."""
 
+import os
 import random
 import shutil
 
@@ -69,6 +70,19 @@ def test_a_small_difference_is_in_force_at_once_without_a_rebuild(site):
             check_counts(api, site.oracle)
         check_user(api, site.oracle, "u1", [])
     assert site.run("verify") == 0
+
+
+@BOTH_SIZES
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can write as another user")
+def test_what_root_syncs_belongs_to_the_owner_of_the_data(tmp_path, size):
+    site = Site(tmp_path, {})
+    for path in site.data, *site.data.rglob("*"):
+        os.chown(path, 4242, 4243)
+    site.edit()
+    assert site.sync("--force", size) == 0
+    owners = {path: (path.stat().st_uid, path.stat().st_gid) for path in site.data.rglob("*")}
+    assert owners == dict.fromkeys(owners, (4242, 4243))
+    assert site.stored() == (2, rows_of_oracle(site.oracle))
 
 
 @BOTH_SIZES

@@ -3,11 +3,14 @@
 import os
 import re
 import signal
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from threading import Event
 
-from benchmarks.servers import Server, eventually
+import psycopg
+
+from benchmarks.servers import COMMAND, Server, environment, eventually, file_flags
 from tests.app.loading.test_syncing import LARGE, Site
 from tests.oracle import change
 from tests.stored_rows import rows_of_oracle
@@ -52,16 +55,43 @@ def test_no_read_fails_and_the_new_facts_are_in_force_on_return(tmp_path, store)
         if store:
             check_that_a_replica_which_cannot_build_stops_the_sync(site, servers, pool)
         assert servers[-1].write(change("add_edge", "x", "y")) == 5
+        if store:
+            check_that_a_sync_killed_while_replicas_build_changes_nothing(site, servers)
+
+
+def builders(server):
+    return [int(pid) for pid in re.findall(r'"builder_pid": (\d+)', server.log)]
+
+
+def await_one_snapshot_each(site):
+    for name in "one", "two":
+        eventually(lambda: len(list(site.folder.glob(f"{name}/snapshots/*"))) == 1)  # noqa: B023
 
 
 def check_that_a_replica_which_cannot_build_stops_the_sync(site, servers, pool):
-    def builders():
-        return re.findall(r'"builder_pid": (\d+)', servers[0].log)
-
-    before, earlier = rows_of_oracle(site.oracle), len(builders())
+    before, earlier = rows_of_oracle(site.oracle), len(builders(servers[0]))
     site.edit()
     syncing = pool.submit(site.sync, "--force", LARGE)
-    os.kill(int(eventually(lambda: builders()[earlier:], 60, 0.001)[0]), signal.SIGKILL)
+    os.kill(eventually(lambda: builders(servers[0])[earlier:], 60, 0.001)[0], signal.SIGKILL)
     assert syncing.result() == 1 and site.stored() == (4, before)
-    for name in "one", "two":
-        eventually(lambda: len(list(site.folder.glob(f"{name}/snapshots/*"))) == 1)  # noqa: B023
+    await_one_snapshot_each(site)
+
+
+def check_that_a_sync_killed_while_replicas_build_changes_nothing(site, servers):
+    before, earlier, url = site.stored(), len(builders(servers[0])), site.store["database"]
+    flags = "--force", "--replace", LARGE
+    command = [*COMMAND, "sync", *file_flags(site.folder / "new"), f"--database={url}", *flags]
+    with subprocess.Popen([*command, f"--data-dir={site.data}"], env=environment()) as syncing:
+        try:
+            eventually(lambda: builders(servers[0])[earlier:], 60, 0.001)
+        finally:
+            syncing.kill()
+    assert site.stored() == before and [s.get("/v1/stats")["revision"] for s in servers] == [5, 5]
+    with psycopg.connect(url, autocommit=True) as database:
+        # In place of the 20 seconds after which an offer counts as abandoned.
+        assert database.execute("UPDATE reachd.offer SET seen = seen - interval '1h'").rowcount
+    await_one_snapshot_each(site)
+    assert site.sync(*flags) == 0
+    for server in servers:
+        answer = server.get("/v1/visible", user="u1")
+        assert (answer["revision"], answer["documents"]) == (6, sorted(site.oracle.visible("u1")))
