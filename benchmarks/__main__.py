@@ -26,7 +26,13 @@ SUITES = (
     "flood",
     "charts",
 )
-ONLY_WHEN_NAMED = ("largest",)
+ONLY_WHEN_NAMED = (
+    "largest",
+    "releases.library",
+    "releases.building",
+    "releases.serving",
+    "releases.operating",
+)
 
 
 def main() -> None:
@@ -35,7 +41,7 @@ def main() -> None:
         "suites",
         nargs="*",
         metavar="SUITE",
-        help=f"of {', '.join(SUITES)}; or all. Also {ONLY_WHEN_NAMED[0]}",
+        help=f"of {', '.join(SUITES)}; or all. Also {', '.join(ONLY_WHEN_NAMED)}",
     )
     parser.add_argument("--graphs", type=Path, help="a folder of graph files")
     parser.add_argument(

@@ -65,10 +65,14 @@ class Client:
 def timings(*sides: tuple[Client, Iterable[bytes]]) -> list[tuple[float, float]]:
     """Each side's median and 99th percentile, in milliseconds.
 
-    The sides take turns, so that a noisy machine slows them alike.
+    The sides take turns, so that a noisy machine slows them alike. They also take turns at going
+    first, since the next finds the caches warm.
     """
     clients, requests = zip(*sides, strict=True)
-    times = [list(map(Client.milliseconds, clients, turn)) for turn in zip(*requests, strict=True)]
+    times = []
+    for number, turn in enumerate(zip(*requests, strict=True)):
+        order = slice(None, None, -1 if number % 2 else 1)
+        times.append(list(map(Client.milliseconds, clients[order], turn[order]))[order])
     return list(map(tuple, np.percentile(times, (50, 99), axis=0).T.tolist()))
 
 
@@ -88,15 +92,15 @@ def median_milliseconds(*sides: tuple[Client, Iterable[bytes]]) -> list[float]:
     return [median for median, _ in timings(*sides)]
 
 
-def requests_a_second(port: int, requests: list[bytes], work: Path) -> float:
-    """Three seconds of wrk, going round the given GET requests."""
+def requests_a_second(port: int, requests: list[bytes], work: Path, seconds: int = 3) -> float:
+    """By wrk, going round the given GET requests."""
     listed = ",\n".join(orjson.dumps(request.decode()).decode() for request in requests)
     script = work / "requests.lua"
     script.write_text(
         f"local all, turn = {{{listed}}}, 0\n"
         "request = function() turn = turn % #all + 1; return all[turn] end\n"
     )
-    command = ["wrk", "-t1", "-c16", "-d3s", "-s", str(script), f"http://127.0.0.1:{port}"]
+    command = ["wrk", "-t1", "-c16", f"-d{seconds}s", "-s", str(script), f"http://127.0.0.1:{port}"]
     report = subprocess.run(command, capture_output=True, text=True, check=True, timeout=60).stdout
     rate = re.search(r"Requests/sec:\s*([\d.]+)", report)
     require(rate and "Non-2xx" not in report, f"every request succeeded:\n{report}")

@@ -38,14 +38,14 @@ def measure(bench: Bench) -> Tables:
     path, small = bench.work / "parsing-edges", bench.work / "parsing-edges-small"
     edges, rows = bench.sized(EDGES), []
     for name, form in CLEAN.items():
-        _write(path, form, edges)
+        write_edges(path, form, edges)
         ours, theirs = _best(
             REPEATS, partial(_parse, path, edges), partial(_parse_with_arrow, path)
         )
         rows.append({"file": name, "seconds": ours, "÷ pyarrow": ours / theirs})
     for name, form in MESSY.items():
-        _write(path, form, edges)
-        _write(small, form, edges // 10)
+        write_edges(path, form, edges)
+        write_edges(small, form, edges // 10)
         full, tenth = _best(2, partial(_parse, path, edges), partial(_parse, small, edges // 10))
         rows.append({"file": name, "seconds": full, "÷ a tenth's": full / tenth})
     path.unlink()
@@ -53,7 +53,7 @@ def measure(bench: Bench) -> Tables:
     return {"parsing": rows}
 
 
-def _write(path: Path, form: Form, edges: int) -> None:
+def write_edges(path: Path, form: Form, edges: int) -> None:
     header, (before, between, after), encoding = form
     random = np.random.default_rng(1)
     with path.open("w", encoding=encoding, newline="") as file:

@@ -2,7 +2,6 @@
 
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
 
 import numpy as np
 
@@ -20,7 +19,7 @@ def measure(bench: Bench) -> Tables:
         corpus = ServedCorpus(bench, profile)
         reaches, checks = corpus.reach_requests(20_000), corpus.check_requests(20_000)
         with corpus.serve() as server, Server(bench.work / "bare", command=REFERENCE) as reference:
-            row = _rates(bench, corpus, (server.port, reference.port), (reaches, checks))
+            row = _rates(bench, (server.port, reference.port), (reaches, checks))
             throughput.append(progress({"profile": profile} | row))
             with Client(server.port) as ours, Client(reference.port) as bare:
                 row = _permissions(corpus, ours, reaches[:3000], checks[:3000])
@@ -29,22 +28,13 @@ def measure(bench: Bench) -> Tables:
     return {"requests a second": throughput, "latency": latency}
 
 
-def _rates(
-    bench: Bench, corpus: ServedCorpus, ports: tuple[int, int], reads: tuple[list[bytes], ...]
-) -> Row:
+def _rates(bench: Bench, ports: tuple[int, int], reads: tuple[list[bytes], ...]) -> Row:
     """`ports` are ours and the empty route's, and `reads` those of reach and check."""
     loads = [(ports[1], [get("/empty")]), *((ports[0], requests) for requests in reads)]
-    with ExitStack() as stack:
-        if bench.earlier:
-            earlier = stack.enter_context(corpus.serve_with(bench.earlier))
-            loads += [(earlier.port, requests) for requests in reads]
-        rates = [[requests_a_second(*load, bench.work) for load in loads] for _ in range(5)]
-    empty, reach, check, *before = np.median(rates, axis=0).tolist()
+    rates = [[requests_a_second(*load, bench.work) for load in loads] for _ in range(5)]
+    empty, reach, check = np.median(rates, axis=0).tolist()
     row: Row = {"empty route": empty, "reach": reach, "check": check}
-    row |= {"reach ×": reach / empty, "check ×": check / empty}
-    if before:
-        row |= {"reach × earlier": reach / before[0], "check × earlier": check / before[1]}
-    return row
+    return row | {"reach ×": reach / empty, "check ×": check / empty}
 
 
 def _permissions(

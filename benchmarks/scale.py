@@ -19,7 +19,7 @@ from benchmarks.corpus import PROFILES, corpus_folder
 from benchmarks.servers import COMMAND, Server, environment, file_flags
 from benchmarks.shapes import Edges, chain, grid, random_dag, star
 
-SHAPES: dict[str, tuple[Callable[[int], Edges], int]] = {
+GRAPHS: dict[str, tuple[Callable[[int], Edges], int]] = {
     "chain": (chain, 10_000_000),
     "star": (star, 10_000_000),
     "grid": (grid, 10_000_000),
@@ -36,7 +36,7 @@ class Cost(NamedTuple):
 
 def measure(bench: Bench) -> Tables:
     data = bench.work / "scale-data"
-    growth = [progress(_growth(bench, name, data)) for name in SHAPES if bench.only in name]
+    growth = [progress(_growth(bench, name, data)) for name in GRAPHS if bench.only in name]
     names = [f"corpus {profile}" for profile in PROFILES]
     corpora = [progress(_corpus(bench, name, data)) for name in names if bench.only in name]
     shutil.rmtree(data, ignore_errors=True)
@@ -45,21 +45,27 @@ def measure(bench: Bench) -> Tables:
 
 def timed_build(data: Path, *flags: str) -> Cost:
     shutil.rmtree(data, ignore_errors=True)
-    command, peak = [*COMMAND, "build", "--data-dir", str(data), *flags], 0
+    command, peak = [*COMMAND, "build", "--data-dir", str(data), *flags], 0.0
     with data.with_suffix(".log").open("a") as log:
         started = time.perf_counter()
         build = subprocess.Popen(command, stdout=log, stderr=log, env=environment())
         while build.poll() is None:
-            with suppress(OSError):
-                status = Path(f"/proc/{build.pid}/status").read_text()
-                peak = max(peak, *map(int, re.findall(r"VmHWM:\s*(\d+)", status)), 0)
+            peak = max(peak, peak_of(build.pid))
             time.sleep(0.02)
     require(build.returncode == 0, f"the build succeeds; see {data}.log")
-    return Cost(time.perf_counter() - started, peak / 2**20)
+    return Cost(time.perf_counter() - started, peak)
+
+
+def peak_of(process: int) -> float:
+    """The most memory that it has held so far, in GiB, or 0 once it has ended."""
+    with suppress(OSError):
+        if found := re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process}/status").read_text()):
+            return int(found[1]) / 2**20
+    return 0
 
 
 def _growth(bench: Bench, name: str, data: Path) -> Row:
-    (make, size), files = SHAPES[name], bench.work / "scale-files"
+    (make, size), files = GRAPHS[name], bench.work / "scale-files"
     costs = []
     # The first of these only compiles what this shape needs.
     for count in bench.sized(size) // 10, bench.sized(size) // 10, bench.sized(size):
@@ -70,7 +76,7 @@ def _growth(bench: Bench, name: str, data: Path) -> Row:
     _, small, large = costs
     with Server(data, "--workers", 2) as server:
         check_sample(server, edges)
-        stats, private = server.get("/v1/stats"), _worker_megabytes(server)
+        stats, private = server.get("/v1/stats"), worker_megabytes(server)
     return {
         "graph": name,
         "nodes": stats["nodes"],
@@ -102,9 +108,10 @@ def check_sample(server: Server, edges: Edges) -> None:
         )
 
 
-def _worker_megabytes(server: Server) -> float:
+def worker_megabytes(server: Server) -> float:
     children = psutil.Process(server.process.pid).children()
-    return float(max(child.memory_full_info().uss for child in children) / 1e6)
+    workers = [child for child in children if child.net_connections()]  # and not a builder
+    return float(max(worker.memory_full_info().uss for worker in workers) / 1e6)
 
 
 def _corpus(bench: Bench, name: str, data: Path) -> Row:
@@ -118,7 +125,7 @@ def _corpus(bench: Bench, name: str, data: Path) -> Row:
     with Server(data, "--workers", 2) as server:
         for user in server.get("/v1/users", limit=200)["users"]:
             server.get("/v1/visible", user=user)
-        edges, private = server.get("/v1/stats")["edges"], _worker_megabytes(server)
+        edges, private = server.get("/v1/stats")["edges"], worker_megabytes(server)
     stored = sum(path.stat().st_size for path in data.glob("snapshots/*/*"))
     return {
         "graph": name,

@@ -1,7 +1,6 @@
 """A corpus that is built once and served, with the IDs and plain answers that suites need."""
 
 import shutil
-import sys
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -33,15 +32,6 @@ class ServedCorpus:
 
     def serve(self, *flags: object) -> Server:
         return Server(self.built, *flags, **WITH_TOKEN)
-
-    def serve_with(self, checkout: Path) -> Server:
-        """The same files, built and served by another release."""
-        folder, command = (
-            self.built.with_name(f"earlier-{self.built.name}"),
-            (sys.executable, "-P", "-m", "app"),
-        )
-        code = {"PYTHONPATH": str(checkout.absolute())}
-        return Server(folder, *file_flags(self.files), command=command, **code, **WITH_TOKEN)
 
     def serve_copy(self, folder: Path, *flags: object) -> Server:
         """For suites that write."""

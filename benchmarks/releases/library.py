@@ -1,0 +1,127 @@
+"""The work of `reach`, `hops`, `papers` and `parsing`, in one process for each release."""
+
+import json
+import subprocess
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks import parsing
+from benchmarks.bench import Bench, Tables, require
+from benchmarks.datasets import all_graphs, loads
+from benchmarks.releases.comparing import (
+    PYTHON,
+    Comparison,
+    Release,
+    both_releases,
+    in_slices,
+    in_turns,
+)
+from benchmarks.servers import environment
+from benchmarks.shapes import Edges
+from indexes import ReachIndex
+
+_KS = (2, 4, 6)
+_RUN_SECONDS = 0.02
+_SMALL = 100_000
+
+
+class _Probe:
+    def __init__(self, process: subprocess.Popen[str]) -> None:
+        assert process.stdin and process.stdout
+        self.pid, self._calls, self.answers = process.pid, process.stdin, process.stdout
+        self.checkout = Path(self.answer())
+
+    def begin(self, *call: object) -> None:
+        print(json.dumps(call), file=self._calls, flush=True)
+
+    def answer(self) -> Any:
+        """To a call, the seconds that it took and a digest of its result."""
+        return json.loads(self.answers.readline())
+
+    def ask(self, *call: object) -> Any:
+        self.begin(*call)
+        return self.answer()
+
+
+@contextmanager
+def _probe_of(release: Release) -> Iterator[_Probe]:
+    command, pipe = [*PYTHON, str(Path(__file__).with_name("probe.py"))], subprocess.PIPE
+    variables = environment(**release.variables)
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=variables) as process:
+        probe = _Probe(process)
+        require(probe.checkout.samefile(release.checkout), "each probe runs its own release")
+        yield probe
+
+
+def measure(bench: Bench) -> Tables:
+    comparison = Comparison()
+    with ExitStack() as stack:
+        probes = [stack.enter_context(_probe_of(release)) for release in both_releases(bench)]
+        for name, edges in all_graphs(bench):
+            _graph(bench, probes, comparison, name, edges)
+        if bench.wants("parsing"):
+            _parsing(bench, probes, comparison)
+    return comparison.tables()
+
+
+def _seconds(probes: list[_Probe], rounds: int, *call: object) -> list[list[float]]:
+    results = in_turns(probes, lambda probe: probe.ask(*call), rounds)
+    digests = {digest for side in results for _, digest in side}
+    require(len(digests) == 1, f"both releases agree on {call}")
+    return [[seconds for seconds, _ in side] for side in results]
+
+
+def _long_builds(probes: list[_Probe]) -> list[list[float]]:
+    """Once, or for about five seconds."""
+    rounds: list[list[float]] = []
+    while sum(map(sum, rounds)) < 5:
+        for probe in probes:
+            probe.begin("build_reach")
+        rounds.append(in_slices({probe.pid: probe.answers.fileno() for probe in probes}))
+        for probe in probes:
+            probe.answer()
+    return np.transpose(rounds).tolist()
+
+
+def _graph(
+    bench: Bench, probes: list[_Probe], comparison: Comparison, name: str, edges: Edges
+) -> None:
+    path, graph, count = bench.work / "probed.npz", edges.graph(), bench.sized(1_000_000)
+    reach = ReachIndex.build(graph)
+    pairs = loads(graph, reach, count)
+    np.savez(path, edges=np.stack(edges[:2]), nodes=edges.node_count, **pairs)  # type: ignore[arg-type]
+    _seconds(probes, 1, "load", str(path))
+    path.unlink()
+
+    def queries(what: str, case: str, method: str, load: str, *more: int) -> None:
+        each = min(map(min, _seconds(probes, 2, method, load, 2000, *more))) / 2000
+        asked = min(max(int(_RUN_SECONDS / each), 2000), count)
+        times = np.array(_seconds(probes, 15, method, load, asked, *more))
+        comparison.add_best(what, f"{name}, {case}", (times * 1e9 / asked).tolist())
+
+    is_small = edges.node_count < _SMALL
+    builds = _seconds(probes, 15, "build_reach") if is_small else _long_builds(probes)
+    comparison.add_best("reach index, s", name, builds)
+    _seconds(probes, 1, "build_hops")
+    for load in pairs:
+        queries("reach, ns", load, "reach", load, 1)
+    queries("reach on two threads, ns", "half", "reach", "half", 2)
+    queries("k-hop on two threads, ns", "half, k=4", "hops", "half", 2, 4)
+    for load, k in product(pairs, _KS):
+        queries("k-hop, ns", f"{load}, k={k}", "hops", load, 1, k)
+    if is_small and reach.description["components"] == edges.node_count:
+        comparison.add_best("reduction, s", name, _seconds(probes, 15, "reduce"))
+
+
+def _parsing(bench: Bench, probes: list[_Probe], comparison: Comparison) -> None:
+    path, edges = bench.work / "parsing-edges", bench.sized(parsing.EDGES)
+    for name, form in (parsing.CLEAN | parsing.MESSY).items():
+        parsing.write_edges(path, form, edges)
+        rounds = 15 if name in parsing.CLEAN else 5
+        comparison.add_best("parsing, s", name, _seconds(probes, rounds, "parse", str(path), edges))
+    path.unlink()
