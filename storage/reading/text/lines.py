@@ -14,10 +14,11 @@ def filled_lines(block: Block) -> tuple[pa.Array, NDArray[np.int64]]:
     data = block.data
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    lines = pc.split_pattern(pa.array([data], pa.binary()), "\n").flatten().view(pa.string())
-    lines = pc.utf8_trim(lines, PADDING)
+    ends = np.flatnonzero(np.frombuffer(data, np.uint8)[:-1] == ord("\n")) + 1
+    offsets = pa.array(np.concatenate(([0], ends, [len(data)])), pa.int32()).buffers()[1]
+    lines = pa.StringArray.from_buffers(len(ends) + 1, offsets, pa.py_buffer(data))
+    lines = pc.utf8_trim(lines, PADDING + "\n")
     comments = pc.or_(pc.starts_with(lines, "#"), pc.starts_with(lines, "// "))
     kept = pc.and_not(pc.not_equal(lines, ""), comments)
-    return lines.filter(kept), np.flatnonzero(
-        kept.to_numpy(zero_copy_only=False)
-    ) + block.first_line
+    rows = np.flatnonzero(kept.to_numpy(zero_copy_only=False))
+    return lines if len(rows) == len(lines) else lines.filter(kept), rows + block.first_line
