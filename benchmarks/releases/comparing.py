@@ -22,7 +22,7 @@ Result = TypeVar("Result")
 # With -P, the folder that it runs in cannot stand in for the checkout.
 PYTHON = (sys.executable, "-P")
 _TOLERATED = 1.1
-_SLICE_SECONDS = 0.2
+_SLICE_SECONDS = 0.1
 
 
 class Release(NamedTuple):

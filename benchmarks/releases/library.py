@@ -27,6 +27,7 @@ from indexes import ReachIndex
 
 _KS = (2, 4, 6)
 _RUN_SECONDS = 0.02
+_ROUNDS = 24
 _SMALL = 100_000
 
 
@@ -76,12 +77,12 @@ def _seconds(probes: list[_Probe], rounds: int, *call: object) -> list[list[floa
     return [[seconds for seconds, _ in side] for side in results]
 
 
-def _long_builds(probes: list[_Probe]) -> list[list[float]]:
-    """Once, or for about five seconds."""
+def _long_seconds(probes: list[_Probe], *call: object) -> list[list[float]]:
+    """Once, or for about eight seconds."""
     rounds: list[list[float]] = []
-    while sum(map(sum, rounds)) < 5:
+    while sum(map(sum, rounds)) < 8:
         for probe in probes:
-            probe.begin("build_reach")
+            probe.begin(*call)
         rounds.append(in_slices({probe.pid: probe.answers.fileno() for probe in probes}))
         for probe in probes:
             probe.answer()
@@ -98,14 +99,18 @@ def _graph(
     _seconds(probes, 1, "load", str(path))
     path.unlink()
 
-    def queries(what: str, case: str, method: str, load: str, *more: int) -> None:
-        each = min(map(min, _seconds(probes, 2, method, load, 2000, *more))) / 2000
-        asked = min(max(int(_RUN_SECONDS / each), 2000), count)
-        times = np.array(_seconds(probes, 15, method, load, asked, *more))
+    def queries(what: str, case: str, method: str, load: str, threads: int, *k: int) -> None:
+        each = max(map(min, _seconds(probes, 2, method, load, 5000, 1, *k))) / 5000
+        asked = min(max(int(threads**2 * _RUN_SECONDS / each), 5000), count)
+        times = np.array(_seconds(probes, _ROUNDS, method, load, asked, threads, *k))
         comparison.add_best(what, f"{name}, {case}", (times * 1e9 / asked).tolist())
 
     is_small = edges.node_count < _SMALL
-    builds = _seconds(probes, 15, "build_reach") if is_small else _long_builds(probes)
+    builds = (
+        _seconds(probes, _ROUNDS, "build_reach")
+        if is_small
+        else _long_seconds(probes, "build_reach")
+    )
     comparison.add_best("reach index, s", name, builds)
     _seconds(probes, 1, "build_hops")
     for load in pairs:
@@ -115,13 +120,14 @@ def _graph(
     for load, k in product(pairs, _KS):
         queries("k-hop, ns", f"{load}, k={k}", "hops", load, 1, k)
     if is_small and reach.description["components"] == edges.node_count:
-        comparison.add_best("reduction, s", name, _seconds(probes, 15, "reduce"))
+        comparison.add_best("reduction, s", name, _seconds(probes, _ROUNDS, "reduce"))
 
 
 def _parsing(bench: Bench, probes: list[_Probe], comparison: Comparison) -> None:
     path, edges = bench.work / "parsing-edges", bench.sized(parsing.EDGES)
     for name, form in (parsing.CLEAN | parsing.MESSY).items():
         parsing.write_edges(path, form, edges)
-        rounds = 15 if name in parsing.CLEAN else 5
-        comparison.add_best("parsing, s", name, _seconds(probes, rounds, "parse", str(path), edges))
+        call = "parse", str(path), edges
+        _seconds(probes, 1, *call)  # This loads the kernels.
+        comparison.add_medians("parsing, s", name, _long_seconds(probes, *call))
     path.unlink()
