@@ -96,7 +96,8 @@ def principals(
     said_user = (said_user & ~kinds.group) | kinds.user
     said_group = said_group | kinds.group
 
-    has_user, has_group = (_has_prefix(cells, prefix) for prefix in (USER_PREFIX, GROUP_PREFIX))
+    lowered = pc.ascii_lower(cells)
+    has_user, has_group = (pc.starts_with(lowered, each) for each in (USER_PREFIX, GROUP_PREFIX))
     is_user, is_group = said_user | has_user.to_numpy(), said_group | has_group.to_numpy()
     if len(both := np.flatnonzero(is_user & is_group)):
         raise source.error(
@@ -104,10 +105,13 @@ def principals(
             f"kinds, name the column {COLUMN_NAMES[source.table][1]!r} and write the prefixes",
             batch.places[both[0]],
         )
-    names = pc.if_else(has_user, _without(cells, USER_PREFIX), _without(cells, GROUP_PREFIX))
+    names = _shortened(cells, has_user, len(USER_PREFIX))
+    names = _shortened(names, has_group, len(GROUP_PREFIX))
     check_ids(source, names, batch.places, COLUMN_NAMES[source.table][1])
-    result = pc.if_else(is_group, prefixed(GROUP_PREFIX, names), prefixed(USER_PREFIX, names))
-    return result, ~(is_user | is_group)
+    is_as_stored = pc.or_(pc.starts_with(cells, USER_PREFIX), pc.starts_with(cells, GROUP_PREFIX))
+    if not pc.all(is_as_stored).as_py():
+        cells = pc.if_else(is_group, prefixed(GROUP_PREFIX, names), prefixed(USER_PREFIX, names))
+    return cells, ~(is_user | is_group)
 
 
 def _folded(words: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -119,5 +123,9 @@ def _has_prefix(cells: pa.ChunkedArray, prefix: str) -> pa.ChunkedArray:
 
 
 def _without(cells: pa.ChunkedArray, prefix: str) -> pa.ChunkedArray:
-    shortened = pc.utf8_replace_slice(cells, 0, len(prefix), "")
-    return pc.if_else(_has_prefix(cells, prefix), shortened, cells)
+    return _shortened(cells, _has_prefix(cells, prefix), len(prefix.encode()))
+
+
+def _shortened(cells: pa.ChunkedArray, which: pa.ChunkedArray, count: int) -> pa.ChunkedArray:
+    """Some of the cells lose their first `count` bytes."""
+    return pc.if_else(which, pc.binary_replace_slice(cells, 0, count, ""), cells)
