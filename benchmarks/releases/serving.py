@@ -1,8 +1,9 @@
 """The work of `requests`, `visible` and `changes`, with both servers on one core."""
 
+import math
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from itertools import cycle, takewhile, tee
@@ -27,6 +28,7 @@ _PENDING = 1000
 _SINGLE_WRITES = 600
 _WRITES_A_SECOND = 20
 _WRITING_SECONDS = 6
+_READING_SECONDS = 8  # at most, for one kind of request
 
 
 def measure(bench: Bench) -> Tables:
@@ -70,18 +72,18 @@ def _settled_copy(corpus: ServedCorpus, release: Release) -> Path:
 def _usual_reads(corpus: ServedCorpus) -> dict[str, list[bytes]]:
     return corpus.permission_requests() | {
         "reach": corpus.reach_requests(1000),
-        "1,000 pairs": corpus.batch_requests(60, 1000),
+        "1,000 pairs": corpus.batch_requests(200, 1000),
     }
 
 
 def _all_reads(corpus: ServedCorpus) -> dict[str, list[bytes]]:
     pairs = list(zip(corpus.documents(1000), corpus.documents(1000), strict=True))
     return _usual_reads(corpus) | {
-        "10,000 pairs": corpus.batch_requests(60, 10_000),
+        "10,000 pairs": corpus.batch_requests(150, 10_000),
         "k-hop": [get("/v1/khop", source=a, target=b, k=4) for a, b in pairs],
         "path": [get("/v1/path", source=a, target=b) for a, b in pairs[:300]],
         "descendants": [get("/v1/descendants", node=node, k=2) for node, _ in pairs[:300]],
-        "viewers": [get("/v1/viewers", document=document) for document, _ in pairs[:40]],
+        "viewers": [get("/v1/viewers", document=document) for document, _ in pairs[:400]],
     }
 
 
@@ -94,7 +96,7 @@ class _Match:
 
     def reads(self, reads: dict[str, list[bytes]], when: str) -> None:
         for name, requests in reads.items():
-            self._medians(f"{name}{when}, ms", requests)
+            self._medians(f"{name}{when}, ms", requests, _READING_SECONDS)
             for request in requests[:5]:
                 answer, before = (client.json(request) for client in self._clients)
                 # Either may give any of several shortest paths.
@@ -116,7 +118,7 @@ class _Match:
         for client in self._clients:
             client.send(post("/v1/changes", changes=changes[_SINGLE_WRITES:]))
         singles = [post("/v1/changes", changes=[change]) for change in changes[:_SINGLE_WRITES]]
-        self._medians("a write, ms", singles)
+        self._medians("a write, ms", singles, math.inf)
 
     def reads_during_writes(self, name: str, requests: list[bytes], corpus: ServedCorpus) -> None:
         changes = mixed_changes(corpus, _WRITES_A_SECOND * _WRITING_SECONDS)
@@ -134,11 +136,17 @@ class _Match:
 
         with ThreadPoolExecutor(1) as pool:
             writing = pool.submit(write)
-            streams = tee(takewhile(lambda _: not writing.done(), cycle(requests)))
-            (_, this), (_, earlier) = timings(*zip(self._clients, streams, strict=True))
+            (_, this), (_, earlier) = self._timings(cycle(requests), lambda: not writing.done())
             writing.result()
         self._comparison.add(f"{name} during writes, p99 ms", self._shape, this, earlier)
 
-    def _medians(self, what: str, requests: list[bytes]) -> None:
-        (this, _), (earlier, _) = timings(*((client, requests) for client in self._clients))
+    def _medians(self, what: str, requests: list[bytes], seconds: float) -> None:
+        end = time.monotonic() + seconds
+        (this, _), (earlier, _) = self._timings(requests, lambda: time.monotonic() < end)
         self._comparison.add(what, self._shape, this, earlier)
+
+    def _timings(
+        self, requests: Iterable[bytes], goes_on: Callable[[], bool]
+    ) -> list[tuple[float, float]]:
+        streams = tee(takewhile(lambda _: goes_on(), requests))
+        return timings(*zip(self._clients, streams, strict=True))
