@@ -20,12 +20,12 @@ from app.http.protocol import Protocol
 from app.http.tokens import load_tokens
 from app.loading.input_files import given_inputs
 from app.loading.loader import Loader
+from app.loading.memory import release_memory
 from app.loading.progress import Progress
 from app.queries.warm_up import warm_up
 from app.serving.board import clear_run_directory
 from app.serving.children import CONTEXT, start_child
 from app.serving.logs import start_logging
-from app.serving.memory import release_memory
 from app.serving.rebuilds import Rebuilder
 from app.settings import Settings, UsageError
 from storage.snapshots.data_directory import DataDirectory

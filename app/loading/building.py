@@ -8,6 +8,7 @@ from pathlib import Path
 
 from app.loading.improving import write_improved_indexes
 from app.loading.indexing import INDEX_STAGES, open_indexes, stored_details, write_indexes
+from app.loading.memory import trim_heaps
 from app.loading.progress import Progress
 from app.loading.stores.store import Revision, Store
 from app.settings import IndexSettings, Settings
@@ -56,7 +57,10 @@ class SnapshotBuilder:
         if not has_compiled_kernels():
             self._progress.say(_COMPILING)
         path, previous = self._directory.indexes_path(name), self._published_indexes()
+        # What one stage leaves in the heaps would add to the peak of the next.
+        trim_heaps()
         write_indexes(path, facts, position, self._index_settings(), self._progress, previous)
+        trim_heaps()
 
     def refresh_indexes(self, manifest: Manifest) -> None:
         path = self._directory.indexes_path(manifest.snapshot)

@@ -8,13 +8,13 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 
+from app.loading.memory import release_memory
 from app.loading.stores import open_store
 from app.queries.admission import admit, needs_admission
 from app.queries.editor import Editor
 from app.queries.view import View
 from app.queries.warm_up import warm_up
 from app.serving.board import REBUILD_TICKET, SNAPSHOT_TICKET, WRITE_TICKET, Board
-from app.serving.memory import release_memory
 from app.serving.routine import Routine
 from app.settings import Settings
 from storage.errors import DivergedError, LostWriteError, StorageError, UnknownOutcomeError

@@ -7,6 +7,10 @@ import gc
 def release_memory() -> None:
     # A stray cycle would keep an old snapshot's files on disk.
     gc.collect()
-    # glibc keeps freed search buffers in a heap for each thread, and they add up.
+    trim_heaps()
+
+
+def trim_heaps() -> None:
+    """glibc keeps freed buffers in a heap for each thread, and they add up."""
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
         trim(0)
