@@ -4,13 +4,14 @@ import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import psutil
 import psycopg
 
 from benchmarks.bench import Bench, Row, Tables, progress, require
@@ -96,8 +97,8 @@ def lags(corpus: ServedCorpus, *pairs: Replicas) -> list[Row]:
     for start, (number, pair) in product(range(0, len(hidden), _TURN), enumerate(pairs)):
         with ExitStack() as stack:
             for other in *pairs[:number], *pairs[number + 1 :]:
-                stack.enter_context(other.first.paused())
-                stack.enter_context(other.second.paused())
+                stack.enter_context(_paused(other.first))
+                stack.enter_context(_paused(other.second))
             writer, reader = (stack.enter_context(Client(server.port)) for server in pair[:2])
             # The first of a turn may meet work that waited for the pause to end.
             turn = [_lag(writer, reader, each) for each in [hidden[0], *hidden[start:][:_TURN]]]
@@ -106,6 +107,22 @@ def lags(corpus: ServedCorpus, *pairs: Replicas) -> list[Row]:
         {"write to effect, median ms": median, "write to effect, 99th percentile ms": tail}
         for median, tail in np.percentile([*times.values()], (50, 99), axis=1).T.tolist()
     ]
+
+
+@contextmanager
+def _paused(server: Server) -> Iterator[None]:
+    """With its children, so that its background work leaves the machine to the others."""
+    owner = psutil.Process(server.process.pid)
+    processes = [owner, *owner.children()]
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.suspend()
+    try:
+        yield
+    finally:
+        for process in processes:
+            with suppress(psutil.NoSuchProcess):
+                process.resume()
 
 
 def _lag(writer: Client, reader: Client, document: str) -> float:

@@ -6,8 +6,8 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -77,15 +77,6 @@ class Server:
     def write(self, *changes: dict[str, str]) -> int:
         answer = self.client.post("/v1/changes", json={"changes": changes})
         return int(answer.raise_for_status().json()["revision"])
-
-    @contextmanager
-    def paused(self) -> Iterator[None]:
-        """With its children, so that its background work leaves the machine to another."""
-        os.killpg(self.process.pid, signal.SIGSTOP)
-        try:
-            yield
-        finally:
-            os.killpg(self.process.pid, signal.SIGCONT)
 
     def kill_processes(self, children: bool = True) -> None:
         """With its children at once, as a power cut would, or leaving them behind."""
