@@ -101,15 +101,18 @@ class Comparison:
         self._rows: list[Row] = []
 
     def add(self, what: str, data: str, this: float, earlier: float) -> None:
-        row = {"what": what, "data": data, "this": this, "earlier": earlier}
-        self._rows.append(progress(row | {"÷ earlier": this / earlier}))
+        self.add_medians(what, data, ([this], [earlier]))
 
     def add_best(self, what: str, data: str, costs: Sequence[Sequence[float]]) -> None:
         """For work that is the same every time, where noise can only add."""
         self.add(what, data, *map(min, costs))
 
     def add_medians(self, what: str, data: str, costs: Sequence[Sequence[float]]) -> None:
-        self.add(what, data, *np.median(costs, axis=1).tolist())
+        """The ratio is the median of the rounds' own, as the machine's speed drifts."""
+        this, earlier = np.median(costs, axis=1).tolist()
+        row = {"what": what, "data": data, "this": this, "earlier": earlier}
+        ratio = float(np.median(np.divide(costs[0], costs[1])))
+        self._rows.append(progress(row | {"÷ earlier": ratio}))
 
     def tables(self) -> Tables:
         kinds = dict.fromkeys(row["what"] for row in self._rows)

@@ -1,6 +1,7 @@
 """The work of `reach`, `hops`, `papers` and `parsing`, in one process for each release."""
 
 import json
+import os
 import subprocess
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -26,8 +27,8 @@ from benchmarks.shapes import Edges
 from indexes import ReachIndex
 
 _KS = (2, 4, 6)
-_RUN_SECONDS = 0.02
-_ROUNDS = 24
+_RUN_SECONDS = 0.01
+_ROUNDS = 40
 _SMALL = 100_000
 
 
@@ -70,17 +71,25 @@ def measure(bench: Bench) -> Tables:
     return comparison.tables()
 
 
-def _seconds(probes: list[_Probe], rounds: int, *call: object) -> list[list[float]]:
+def _give_cores(probes: list[_Probe], count: int) -> None:
+    """The same ones to both: a virtual machine's cores can differ in speed by half."""
+    for probe in probes:
+        os.sched_setaffinity(probe.pid, sorted(os.sched_getaffinity(0))[-count:])
+
+
+def _seconds(probes: list[_Probe], rounds: int, *call: object, cores: int = 1) -> list[list[float]]:
+    _give_cores(probes, cores)
     results = in_turns(probes, lambda probe: probe.ask(*call), rounds)
     digests = {digest for side in results for _, digest in side}
     require(len(digests) == 1, f"both releases agree on {call}")
     return [[seconds for seconds, _ in side] for side in results]
 
 
-def _long_seconds(probes: list[_Probe], *call: object) -> list[list[float]]:
-    """Once, or for about eight seconds."""
+def _long_seconds(probes: list[_Probe], *call: object, cores: int = 1) -> list[list[float]]:
+    """Once, or for about five seconds."""
+    _give_cores(probes, cores)
     rounds: list[list[float]] = []
-    while sum(map(sum, rounds)) < 8:
+    while sum(map(sum, rounds)) < 5:
         for probe in probes:
             probe.begin(*call)
         rounds.append(in_slices({probe.pid: probe.answers.fileno() for probe in probes}))
@@ -102,8 +111,8 @@ def _graph(
     def queries(what: str, case: str, method: str, load: str, threads: int, *k: int) -> None:
         each = max(map(min, _seconds(probes, 2, method, load, 5000, 1, *k))) / 5000
         asked = min(max(int(threads**2 * _RUN_SECONDS / each), 5000), count)
-        times = np.array(_seconds(probes, _ROUNDS, method, load, asked, threads, *k))
-        comparison.add_best(what, f"{name}, {case}", (times * 1e9 / asked).tolist())
+        times = np.array(_seconds(probes, _ROUNDS, method, load, asked, threads, *k, cores=threads))
+        comparison.add_medians(what, f"{name}, {case}", (times * 1e9 / asked).tolist())
 
     is_small = edges.node_count < _SMALL
     builds = (
@@ -111,7 +120,7 @@ def _graph(
         if is_small
         else _long_seconds(probes, "build_reach")
     )
-    comparison.add_best("reach index, s", name, builds)
+    comparison.add_medians("reach index, s", name, builds)
     _seconds(probes, 1, "build_hops")
     for load in pairs:
         queries("reach, ns", load, "reach", load, 1)
@@ -120,7 +129,7 @@ def _graph(
     for load, k in product(pairs, _KS):
         queries("k-hop, ns", f"{load}, k={k}", "hops", load, 1, k)
     if is_small and reach.description["components"] == edges.node_count:
-        comparison.add_best("reduction, s", name, _seconds(probes, _ROUNDS, "reduce"))
+        comparison.add_medians("reduction, s", name, _seconds(probes, _ROUNDS, "reduce"))
 
 
 def _parsing(bench: Bench, probes: list[_Probe], comparison: Comparison) -> None:
@@ -128,6 +137,6 @@ def _parsing(bench: Bench, probes: list[_Probe], comparison: Comparison) -> None
     for name, form in (parsing.CLEAN | parsing.MESSY).items():
         parsing.write_edges(path, form, edges)
         call = "parse", str(path), edges
-        _seconds(probes, 1, *call)  # This loads the kernels.
-        comparison.add_medians("parsing, s", name, _long_seconds(probes, *call))
+        _seconds(probes, 1, *call, cores=2)  # This loads the kernels.
+        comparison.add_medians("parsing, s", name, _long_seconds(probes, *call, cores=2))
     path.unlink()
