@@ -34,13 +34,16 @@ def trace_back(
     for principal in held:
         set_bit(is_held, principal)
     remaining = 0
+    for answer in answers:
+        remaining += answer == UNDECIDED
+    # Work is wasted unless it settles them all, so stop once it falls well behind that pace.
+    share, lead = scratch.allowance[0] // max(remaining, 1), remaining // 8 + 1
     for index in range(len(answers)):
-        if answers[index] != UNDECIDED:
-            continue
-        answers[index] = _trace(
-            graph, patch, hub, ranges, reaches_hub, barred, wide(documents[index]), scratch
-        )
-        remaining += answers[index] == UNDECIDED
+        if answers[index] == UNDECIDED and scratch.allowance[0] >= share * (remaining - lead):
+            answers[index] = _trace(
+                graph, patch, hub, ranges, reaches_hub, barred, wide(documents[index]), scratch
+            )
+            remaining -= answers[index] != UNDECIDED
     clear_words(is_held, held, 0, len(held))
     return remaining
 

@@ -159,8 +159,9 @@ async def filter_visible(body: FilterBody, service: Serving) -> Any:
         seen = list(compress(ids, allowed.tobytes()))
         return orjson.dumps({"documents": seen, "revision": view.revision})
 
-    run = service.quickly if len(ids) <= _LONGEST_INLINE_FILTER else service.slowly
-    return await run(view, answer)
+    if len(ids) <= _LONGEST_INLINE_FILTER:
+        return await service.quickly(view, answer, _INLINE_SIGHT)
+    return await service.slowly(view, answer)
 
 
 @router.get("/v1/check", response_model=Decision)
