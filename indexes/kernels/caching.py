@@ -56,7 +56,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Not `context.refresh()`, which imports the whole compiler: stored code needs the runtime
-        # alone, and a start is a third of a second and 20 MB lighter for it.
+        # alone, and every start would pay for the rest in time and memory.
         rtsys.initialize(context)
         path = self._path(signature, context.codegen())
         try:
