@@ -10,7 +10,7 @@ from storage.journal.entries import Position
 
 
 def next_to_improve(details: dict[str, Any]) -> str | None:
-    """Of the file with these details."""
+    """Of the file with these details. "khop" comes last, since it may have to await demand."""
     described = details.get("descriptions", {})
     return next((n for n in ("reach", "khop") if described.get(n, {}).get("improvable")), None)
 

@@ -16,6 +16,7 @@ REBUILT = 7  # the last REBUILD_TICKET that was served
 MEND_TICKET, MENDED = 8, 9  # a worker cannot open the tenant; likewise
 ERASED = 10  # 1 once the tenant is
 ERASURE_TICKET = 11  # on the default tenant's board, for any other
+HOPS_ASKED = 12  # 1 once a worker has had a question that k-hop labels would answer faster
 _NUMBERS = 128
 _SIZE = 1024
 _RANDOM = random.Random()

@@ -16,6 +16,7 @@ from app.serving import board
 from app.serving.board import Board
 from app.serving.builder import Job, NoRoomError, Workshop
 from app.serving.crew import Chore
+from app.serving.hop_demand import wants_hop_labels
 from app.serving.sync_watch import SyncWatch
 from app.settings import Settings
 from storage.errors import OlderFormatError, StorageError
@@ -65,7 +66,7 @@ class Rebuilder:
         self._paused_until = self._tidy_at = 0.0
         self._pending = 0, 0.0  # how many changes, and since when just as many
         self._trim_to = 0
-        self._settled = ""  # a snapshot that is not to be improved
+        self._improvable: tuple[str, str | None] = "", None  # a snapshot, and its next index
         self._staged = ""  # the last one that was built for a sync
 
     def start(self) -> None:
@@ -213,13 +214,8 @@ class Rebuilder:
     def _improve_if_idle(self) -> float | None:
         """The seconds until it is idle enough, if there is something to improve."""
         name = self._manifest.snapshot
-        if name == self._settled:
-            return None
-        is_worth_it = self._store.is_default or not self._directory.is_small(name)
-        if not (
-            is_worth_it and next_to_improve(stored_details(self._directory.indexes_path(name)))
-        ):
-            self._settled = name
+        index = self._next_to_improve(name)
+        if not index or (index == "khop" and not wants_hop_labels(self._settings, self.board)):
             return None
         if (left := self._idle_since + _IDLE_SECONDS - time.monotonic()) > 0:
             return left
@@ -242,9 +238,16 @@ class Rebuilder:
         finally:
             self.board.numbers[board.IMPROVING] = 0
         if failure and not gave_way and not self._must_stop():
-            self._settled = name
+            self._improvable = name, None
             _log.warning("no faster index was built", extra={"fields": {"cause": failure}})
         return _TICK_SECONDS
+
+    def _next_to_improve(self, name: str) -> str | None:
+        if name != self._improvable[0]:
+            is_worth_it = self._store.is_default or not self._directory.is_small(name)
+            details = stored_details(self._directory.indexes_path(name)) if is_worth_it else {}
+            self._improvable = name, next_to_improve(details)
+        return self._improvable[1]
 
     def _must_stop(self) -> bool:
         return self.is_stopping or bool(self.board.numbers[board.ERASED])

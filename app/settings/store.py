@@ -116,6 +116,9 @@ class RebuildSettings(Section):
     max_pending_changes: int = Field(
         1_000_000, ge=1, description="refuse writes beyond this backlog"
     )
+    hop_labels: Literal["on-demand", "always"] = Field(
+        "on-demand", description="build k-hop labels in the background once hops are asked for"
+    )
     max_staleness: float = Field(5, gt=0, description="seconds a replica may go unconfirmed")
     journal_revisions: int = Field(100_000, ge=0, description="revisions that PostgreSQL retains")
 

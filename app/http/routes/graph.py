@@ -25,10 +25,12 @@ from app.http.problems import documented
 from app.http.routing import Serving, router_for
 from app.queries.lineage import Lineage, hop_limit
 from app.queries.view import View
+from app.serving.hop_demand import note_hop_question
 from app.serving.service import Service
 from indexes.graph import BACKWARD, FORWARD
 from indexes.kernels.scratch import UNLIMITED, Scratch
 from storage.names import MAX_ID_BYTES
+from storage.tenants import DEFAULT
 
 router = router_for(READ, "graph", 409, 414, 422)
 _LONGEST_INLINE_BATCH = 2 * 16_384
@@ -165,8 +167,19 @@ async def list_ancestors(query: Annotated[RelativesQuery, Query()], service: Ser
     return await _relatives("ancestors", BACKWARD, query, service)
 
 
+def _note_demand(view: View, k: int, service: Service) -> None:
+    """Has the k-hop labels built, if they would answer this faster."""
+    if k == UNLIMITED or not view.descriptions["khop"]["improvable"]:
+        return
+    tenant = service.settings.stored_tenant
+    # The default tenant's rebuilder keeps looking.
+    if note_hop_question(service.settings, service.board) and tenant != DEFAULT:
+        service.worker.call_owner(tenant, False)
+
+
 async def _one(query: PairQuery, k: int, service: Service) -> dict[str, Any]:
     view = await service.view(query)
+    _note_demand(view, k, service)
     run = service.quickly if query.user is None else service.slowly
     found = await run(
         view, lambda s: lineage_for(view, query, s).reaches(query.source, query.target, k)
@@ -176,6 +189,7 @@ async def _one(query: PairQuery, k: int, service: Service) -> dict[str, Any]:
 
 async def _many(body: PairBatch, k: int, service: Service) -> bytes:
     view = await service.view(body)
+    _note_demand(view, k, service)
 
     def answer(scratch: Scratch) -> bytes:
         found, unknown = lineage_for(view, body, scratch).reach_each(body.pairs, k)

@@ -17,6 +17,7 @@ from app.http.problems import documented
 from app.http.routing import Serving, router_for
 from app.queries.view import View
 from app.serving.board import IMPROVING, REBUILD_FAILURES, REBUILDING, REBUILDS
+from app.serving.hop_demand import wants_hop_labels
 from app.serving.scheduler import CALLER, BusyError
 from app.serving.service import Service
 from app.serving.worker import Tenancy
@@ -76,7 +77,7 @@ async def get_stats(query: Annotated[Read, Query()], service: Serving) -> Any:
         "edges": view.links.edge_count,
         "labels": _label_counts(view),
         "has_permissions": _has_permissions(view),
-        "indexes": view.descriptions,
+        "indexes": _index_stats(view, service),
         "snapshot_revision": view.manifest.position.revision,
         "pending_changes": view.pending_changes,
         "rebuild": {
@@ -90,6 +91,14 @@ async def get_stats(query: Annotated[Read, Query()], service: Serving) -> Any:
         "store": view.manifest.store,
         "version": __version__,
     }
+
+
+def _index_stats(view: View, service: Service) -> dict[str, dict[str, Any]]:
+    """Callers wait for `improvable` to end, so it is only for what is on its way."""
+    hops = view.descriptions["khop"]
+    if hops["improvable"] and not wants_hop_labels(service.settings, service.board):
+        return view.descriptions | {"khop": hops | {"improvable": False, "awaits_demand": True}}
+    return view.descriptions
 
 
 def _label_counts(view: View) -> dict[str, int]:

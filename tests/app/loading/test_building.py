@@ -11,9 +11,12 @@ from app.loading import indexing
 from app.loading.improving import next_to_improve
 from app.loading.loader import Loader
 from app.loading.progress import Progress
+from app.serving import builder, rebuilds
 from benchmarks.servers import Server, eventually
 from benchmarks.shapes import web
 from indexes import HopIndex
+from storage.snapshots import data_directory
+from tests.app.tenants.tenancy import run
 from tests.local_service import LocalService, prepare
 from tests.oracle import change
 
@@ -66,11 +69,69 @@ def test_an_index_that_does_not_fit_is_not_tried_again(tmp_path, monkeypatch):
         assert improvable() == "khop"
 
 
+@pytest.fixture
+def label_builds(monkeypatch):
+    """Builds happen in this process and at once. Those of labels are counted, and find no room."""
+    builds = []
+
+    def build_here(settings, job, must_stop):
+        job.work(Loader(settings, Progress(quiet=True)))
+
+    monkeypatch.setattr(builder, "run_builder", build_here)
+    monkeypatch.setattr(rebuilds, "_IDLE_SECONDS", 0)
+    monkeypatch.setattr(HopIndex, "improved", lambda *_: builds.append(1))
+    return builds
+
+
+def let_the_owner_work(settings):
+    rebuilder = rebuilds.Rebuilder(settings)
+    while rebuilder.step():
+        pass
+    rebuilder.stop()
+
+
+def test_hop_labels_await_demand_which_outlasts_rebuilds_and_restarts(tmp_path, label_builds):
+    def promised():
+        index = api.get("/v1/stats")["indexes"]["khop"]
+        return index["improvable"], index.get("awaits_demand", False)
+
+    with LocalService(tmp_path / "data", **too_large_for_a_matrix(tmp_path)) as api:
+        api.get("/v1/reach", source="1", target="2")
+        api.get("/v1/descendants", node="1", k=2)
+        let_the_owner_work(api.settings)
+        assert not label_builds and promised() == (False, True)
+        api.get("/v1/khop", source="1", target="2", k=3)
+        assert promised() == (True, False)
+        let_the_owner_work(api.settings)
+        assert len(label_builds) == 1
+    with LocalService(tmp_path / "data") as api:
+        api.write(change("add_edge", "1", "new"))
+        api.rebuild()
+        assert promised() == (True, False)
+        let_the_owner_work(api.settings)
+        assert len(label_builds) == 2
+
+
+def test_a_tenants_hop_labels_await_its_own_demand(tmp_path, monkeypatch, label_builds):
+    monkeypatch.setattr(data_directory, "_SMALL_BYTES", 0)
+    flags = too_large_for_a_matrix(tmp_path)
+    for name in "asked", "unasked":
+        assert not run(tmp_path / "data", {}, "build", "--edges", flags["edges"], "--tenant", name)
+    with LocalService(tmp_path / "data") as api:
+        asked, unasked = api.sending("asked"), api.sending("unasked")
+        unasked.post("/v1/reach", pairs=[["1", "2"]])
+        assert asked.get("/v1/stats")["indexes"]["khop"]["awaits_demand"]
+        asked.post("/v1/khop", pairs=[["1", "2"]], k=3)
+        eventually(lambda: not asked.get("/v1/stats")["indexes"]["khop"]["improvable"])
+        assert len(label_builds) == 1
+        assert unasked.get("/v1/stats")["indexes"]["khop"]["awaits_demand"]
+
+
 @pytest.mark.slow
 def test_an_idle_service_improves_its_indexes_and_gives_way_to_a_rebuild(tmp_path):
     prepare(data := tmp_path / "data", **too_large_for_a_matrix(tmp_path))
     pairs = {"pairs": [[str(n), str(n + 7)] for n in range(500)], "k": 4}
-    with Server(data) as server:
+    with Server(data, "--hop-labels", "always") as server:
         improving = r'"building a faster index".*"builder_pid": (\d+)'
         os.kill(
             int(eventually(lambda: re.search(improving, server.log), 60, 0.001)[1]), signal.SIGSTOP
