@@ -1,7 +1,10 @@
-"""A million mixed changes, 10,000 a request and as fast as they are taken, with reads going on."""
+"""Mixed changes, as fast as they are taken, with reads going on."""
 
 import shutil
 import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,38 +14,67 @@ from benchmarks.client import Client, get, post
 from benchmarks.served import ServedCorpus
 from benchmarks.steady_reader import SteadyReader
 
-_CHANGES, _A_REQUEST = 1_000_000, 10_000
 _MOST_REFUSALS = 600
+_IDLE_SECONDS = 5
+
+
+class Flood(NamedTuple):
+    changes: int
+    a_request: int
+    writers: int = 1
+    workers: int = 1
+
+
+_FLOODS = (
+    Flood(1_000_000, 10_000),
+    Flood(200_000, 100, writers=4),
+    Flood(20_000, 1, writers=4),
+    Flood(300_000, 10_000, workers=2),
+)
 
 
 def measure(bench: Bench) -> Tables:
-    corpus, copy = ServedCorpus(bench, "drive"), bench.work / "flooded"
-    total, size = bench.sized(_CHANGES), min(_A_REQUEST, bench.sized(_CHANGES))
-    writes = [
-        post("/v1/changes", changes=mixed_changes(corpus, size)) for _ in range(total // size)
-    ]
-    with corpus.serve_copy(copy) as server, Client(server.port) as writer:
+    corpus = ServedCorpus(bench, "drive")
+    changes = mixed_changes(corpus, bench.sized(max(flood.changes for flood in _FLOODS)))
+    return {"flood": [_row(bench, corpus, flood, changes) for flood in _FLOODS]}
+
+
+def _row(bench: Bench, corpus: ServedCorpus, flood: Flood, changes: list[dict[str, str]]) -> Row:
+    total, size, copy = bench.sized(flood.changes), flood.a_request, bench.work / "flooded"
+    writes = [post("/v1/changes", changes=changes[n : n + size]) for n in range(0, total, size)]
+    shares = [writes[number :: flood.writers] for number in range(flood.writers)]
+    with (
+        corpus.serve_copy(copy, "--workers", flood.workers) as server,
+        Client(server.port) as client,
+        ThreadPoolExecutor(flood.writers) as pool,
+    ):
+        corpus.settle(client)
+        with SteadyReader(server, corpus) as idle:
+            time.sleep(_IDLE_SECONDS)
         started = time.perf_counter()
         with SteadyReader(server, corpus) as reader:
-            refusals = sum(_refusals_of(writer, write) for write in writes)
-            stats = writer.json(get("/v1/stats"))  # It waits until the last write is in force.
+            refusals = sum(pool.map(partial(_write_all, server.port), shares))
+            with Client(server.port) as last:  # It waits until every write is in force.
+                rebuilds = last.json(get("/v1/stats"))["rebuild"]["completed"]
             seconds = time.perf_counter() - started
-        median, tail, slowest = np.percentile(reader.milliseconds, (50, 99, 100)).tolist()
-        row: Row = {
-            "changes": size * len(writes),
-            "seconds": seconds,
-            "refusals": refusals,
-            "rebuilds": stats["rebuild"]["completed"],
-            "reads": len(reader.milliseconds),
-            "failed reads": len(reader.failures),
-            "read ms": median,
-            "read p99": tail,
-            "slowest read": slowest,
-        }
+        require(not idle.failures + reader.failures, f"no read fails: {reader.failures[:1]}")
+        row: Row = flood._asdict() | {"changes": total, "seconds": seconds}
+        row |= {"refusals": refusals, "rebuilds": rebuilds}
+        for kind, times in reader.by_kind.items():
+            median = float(np.median(times))
+            row |= {f"{kind} ms": median, f"{kind} ÷ idle": median / np.median(idle.by_kind[kind])}
+        row |= {"p99": np.percentile(reader.milliseconds, 99), "slowest": max(reader.milliseconds)}
         progress(row)
-        compare_with_a_rebuild(writer, corpus.reach_requests(300) + corpus.visible_requests(50))
+        with Client(server.port) as last:
+            compare_with_a_rebuild(last, corpus.reach_requests(300) + corpus.visible_requests(50))
     shutil.rmtree(copy)
-    return {"flood": [row]}
+    return row
+
+
+def _write_all(port: int, writes: list[bytes]) -> int:
+    """How often a write was put off."""
+    with Client(port) as writer:
+        return sum(_refusals_of(writer, write) for write in writes)
 
 
 def _refusals_of(writer: Client, write: bytes) -> int:

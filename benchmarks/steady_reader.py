@@ -24,6 +24,11 @@ class SteadyReader:
         self._port, self._stop = server.port, threading.Event()
         self._thread = threading.Thread(target=self._read)
 
+    @property
+    def by_kind(self) -> dict[str, list[float]]:
+        """Only if no read has failed."""
+        return {"check": self.milliseconds[::2], "visible": self.milliseconds[1::2]}
+
     def _read(self) -> None:
         try:
             with Client(self._port) as client:

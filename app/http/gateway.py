@@ -5,6 +5,7 @@ The gateway calls the API's handlers itself, with the same pydantic models, beca
 dispatch takes several times as long as a query does.
 """
 
+import asyncio
 import itertools
 import logging
 import secrets
@@ -104,6 +105,7 @@ class Gateway:
         known = endpoint or (methods and next(iter(methods.values())))
         self._recorder.record(known.path if known else OTHER, status, seconds)
         if self._settings.access_log or status >= 400 or role == WRITE:
+            await asyncio.sleep(0)  # The loop sends the answer at the end of its turn.
             _log_request(scope, headers.get(_TENANT), request_id, status, seconds, detail)
 
     def _page(self, scope: Scope, methods: dict[str, Endpoint] | None) -> Any:

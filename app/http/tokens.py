@@ -49,6 +49,7 @@ class Tokens:
         self._path = settings.token_file
         self._fixed = self._all = _fixed_tokens(settings)
         self._by_digest = _by_digest(self._all)
+        self._by_secret: dict[bytes, Token] = {}  # those that were offered, to hash each once
         self._text = b""  # of the file, as it was last read without a fault
         self.are_required = bool(self._path or self._fixed)
         self._reread_at = 0.0
@@ -60,9 +61,12 @@ class Tokens:
         return self._all
 
     def find(self, secret: bytes) -> Token | None:
-        """Only hashes are compared, so the time that it takes tells nothing of a secret."""
+        """Hashes are compared before any text, so its time tells nothing of a secret."""
         self.current()
-        return self._by_digest.get(_digest(secret))
+        token = self._by_secret.get(secret)
+        if token is None and (token := self._by_digest.get(_digest(secret))):
+            self._by_secret[secret] = token
+        return token
 
     def _reread(self, path: Path) -> None:
         try:
@@ -77,7 +81,7 @@ class Tokens:
         elif not fault and self._reread_at and tokens != self._all:
             _log.info("the token file was reloaded")
         if tokens is not self._all:
-            self._by_digest = _by_digest(tokens)
+            self._by_digest, self._by_secret = _by_digest(tokens), {}
         self._all, self._fault, self._text = tokens, fault, text
         self._reread_at = time.monotonic() + (_RETRY_SECONDS if fault else _REREAD_SECONDS)
 

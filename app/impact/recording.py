@@ -59,7 +59,7 @@ class Recorder:
         return Recording(encoded_edits(notebook.edits_of(changes)), notebook)
 
     def confirm(self, recording: Recording, position: Position) -> None:
-        """Its write was committed there. The writers' lock is free again by now."""
+        """Its write was committed there. Other workers may have written again by now."""
         if recording.notebook.view.manifest is self._newest().manifest:
             self._kept = recording.notebook, position
 

@@ -1,5 +1,6 @@
 """Threads that tenants share, so that a tenant with nothing to do has none."""
 
+import asyncio
 import heapq
 import itertools
 import math
@@ -8,6 +9,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future
+from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
@@ -18,6 +20,36 @@ from storage.tenants import DEFAULT
 Result = TypeVar("Result")
 
 
+class _Awaited:
+    """In place of a thread's future, for an event loop. Chaining the two kinds is slow."""
+
+    def __init__(self) -> None:
+        self.outcome: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
+
+    def set_running_or_notify_cancel(self) -> bool:
+        return not self.outcome.cancelled()
+
+    def set_result(self, result: object) -> None:
+        self._hand_over(self.outcome.set_result, result)
+
+    def set_exception(self, error: BaseException) -> None:
+        self._hand_over(self.outcome.set_exception, error)
+
+    def cancel(self) -> None:
+        self._hand_over(self.outcome.cancel, None)
+
+    def _hand_over(self, settle: Callable[[Any], object], value: object) -> None:
+        with suppress(RuntimeError):  # The loop has closed, so nobody waits.
+            self.outcome.get_loop().call_soon_threadsafe(self._settle, settle, value)
+
+    def _settle(self, settle: Callable[[Any], object], value: object) -> None:
+        if not self.outcome.done():
+            settle(value)
+
+
+_Job = tuple[Future[Any] | _Awaited, Callable[[], Any]]
+
+
 class Crew:
     """Work in one lane runs in order, on one thread at a time, and lanes take turns.
 
@@ -26,17 +58,29 @@ class Crew:
 
     def __init__(self, name: str, size: int) -> None:
         self._name, self._size, self._started = name, size, 0
-        self._lanes: dict[Hashable, deque[tuple[Future[Any], Callable[[], Any]]]] = {}
+        self._lanes: dict[Hashable, deque[_Job]] = {}
         self._ready: SimpleQueue[Hashable | None] = SimpleQueue()
         self._lock = threading.Lock()
         self._is_closed = False
 
     def submit(self, lane: Hashable, work: Callable[[], Result]) -> Future[Result]:
         future: Future[Result] = Future()
+        self._queue(lane, future, work)
+        return future
+
+    def run(self, lane: Hashable, work: Callable[[], Result]) -> asyncio.Future[Result]:
+        """`submit`, from an event loop."""
+        future = _Awaited()
+        self._queue(lane, future, work)
+        return future.outcome
+
+    def _queue(
+        self, lane: Hashable, future: Future[Any] | _Awaited, work: Callable[[], Any]
+    ) -> None:
         with self._lock:
             if self._is_closed:
                 future.cancel()
-                return future
+                return
             if lane not in self._lanes:
                 if self._started < min(self._size, len(self._lanes) + 1):
                     threading.Thread(target=self._serve, name=self._name, daemon=True).start()
@@ -44,7 +88,6 @@ class Crew:
                 self._lanes[lane] = deque()
                 self._ready.put(lane)
             self._lanes[lane].append((future, work))
-        return future
 
     def close(self) -> None:
         """What has not begun is cancelled."""

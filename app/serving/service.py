@@ -27,6 +27,7 @@ Result = TypeVar("Result")
 
 # Edge visits that a query may make on the event loop: about the cost of handing it to a thread.
 _INLINE_ALLOWANCE = 20_000
+_LONGEST_INLINE_WRITE = 2**16
 _CATCH_UP_SECONDS = 30
 # A wait looks up this often: that keeps its tenant awake, or follows one that has been closed.
 _GLANCE_SECONDS = 1
@@ -76,7 +77,7 @@ class Service:
         follower = self.follower
         try:
             if self._staleness < math.inf and not follower.is_lost:  # It has heard of no write.
-                await self._refresh_from(time.monotonic(), min(_CATCH_UP_SECONDS, self._staleness))
+                await self._refresh()
         except BusyError:
             if not follower.is_lost:
                 raise
@@ -92,12 +93,14 @@ class Service:
         """
         if wanted is not None and wanted.receipt is not None:
             return await self.view_with(wanted.min_revision, [wanted.receipt])
-        view = await self._followed()
+        if self._is_behind():
+            await self._refresh()
+        view = self.follower.view
         if wanted is None or view.revision >= wanted.min_revision:
             return self.follower.lapses.ready(view) or await self._lapsed(view)
         return await self.view_with(wanted.min_revision, ())
 
-    async def _followed(self) -> View:
+    def _is_behind(self) -> bool:
         follower = self.follower
         now = follower.asked_at = time.monotonic()
         is_stale = now - follower.confirmed_at > self._staleness
@@ -106,27 +109,30 @@ class Service:
             raise BusyError(
                 f"this replica has not confirmed within {self._staleness:g} s that it is current"
             )
-        if is_stale or self.board.numbers[WRITE_TICKET] != follower.write_ticket:
-            await self._refresh_from(time.monotonic(), min(_CATCH_UP_SECONDS, self._staleness))
-        return follower.view
+        return is_stale or self.board.numbers[WRITE_TICKET] != follower.write_ticket
+
+    async def _refresh(self) -> None:
+        await self._refresh_from(time.monotonic(), min(_CATCH_UP_SECONDS, self._staleness))
 
     async def _lapsed(self, view: View) -> View:
         return await self._on(self.worker.lapsers, partial(self.follower.lapses.present, view))
 
     def _on(self, crew: Crew, work: Callable[[], Result]) -> asyncio.Future[Result]:
-        return asyncio.wrap_future(crew.submit(self.follower.number, work))
+        return crew.run(self.follower.number, work)
 
     async def view_with(self, revision: int, receipts: Collection[Receipt]) -> View:
         """One view that has the revision and each of the writes, waiting briefly if need be."""
         deadline = time.monotonic() + self.settings.revision_wait
         for attempt in itertools.count():
             try:
-                view = await self._followed()
+                if self._is_behind():
+                    await self._refresh()
             except BusyError:
                 # A replica that is reloading after a restore can already say what was lost.
                 with suppress(BusyError):
                     await self._require_kept(receipts, deadline)
                 raise
+            view = self.follower.view
             unproven = [r for r in receipts if self.follower.view_holding(r) is not view]
             if view.revision >= revision and not unproven:
                 return self.follower.lapses.ready(view) or await self._lapsed(view)
@@ -172,6 +178,12 @@ class Service:
         `query` may be stopped and run again. A long Python loop in it should call `charge`.
         """
         return await self.scheduler.run(query, view.scratch_size)
+
+    async def aside(self, size: int, work: Callable[[], Result]) -> Result:
+        """Work on a write's body, in a thread if it has so many bytes that reads would notice."""
+        return (
+            work() if size <= _LONGEST_INLINE_WRITE else await self._on(self.worker.spellers, work)
+        )
 
     async def write(self, write: Write) -> Written:
         if not self._room_for_writes:

@@ -39,6 +39,7 @@ class Worker:
         self.tenancy = Tenancy()
         self.is_draining: Callable[[], bool] = lambda: False
         self.scratch = ScratchKeeper()  # for the event loop
+        self.spellers = Crew("spelling", _THREADS)  # apart from queries, which may fill theirs
         self.writers = Crew("writes", _THREADS)
         self.refreshers = Crew("refresh", _THREADS)
         self.receipt_checkers = Crew("receipts", _THREADS)

@@ -15,7 +15,7 @@ from storage.errors import RELOADING, DivergedError, UnknownOutcomeError
 from storage.facts import MAX_LABELS
 from storage.history.records import Request
 from storage.journal.changes import folding_case
-from storage.journal.entries import NO_REQUEST, Change, Journal
+from storage.journal.entries import NO_REQUEST, Change, Journal, Position
 from storage.journal.receipts import Receipt
 from storage.journal.writing import Admitted, AlreadyWrittenError, Locked
 from storage.sources.routing import needs_routing, route
@@ -24,6 +24,8 @@ from storage.sources.routing import needs_routing, route
 _POLITE_ATTEMPTS = 3
 # Up to this many changes of other writers are read under the lock, for the sake of the edits.
 _FEW_CHANGES = 1000
+# A read waits until the acknowledged writes are applied, so it is left no more changes than this.
+_LEFT_TO_READS = 32
 
 
 class Following(Protocol):
@@ -56,37 +58,36 @@ class Writer:
         self.recorder = Recorder(lambda: follower.view)
 
     def write(self, write: Write) -> Written:
+        """Every way out on which the store may hold the write has signalled it."""
         try:
             written = self._append(write)
         except AlreadyWrittenError as repeat:
             # The first try's worker may have died before it told the others.
+            self._board.signal(WRITE_TICKET)
             record = repeat.record
-            written = Written(
-                Receipt(record.era, record.revision), record.details.get("warnings", ())
-            )
+            return Written(Receipt(record.era, record.revision), record.details.get("warnings", ()))
         except UnknownOutcomeError:
             self._board.signal(WRITE_TICKET)
             raise
-        self._board.signal(WRITE_TICKET)
+        if not write.changes:  # It answers with the store's revision, which may be news here.
+            self._board.signal(WRITE_TICKET)
         return written
 
     def _append(self, write: Write) -> Written:
         follower = self._follower
         warnings: list[str] = []
-        recordings: list[Recording] = []
         most = follower.view.manifest.position.changes + self._max_pending
 
         def judge(may_catch_up: bool, locked: Locked) -> Admitted:
             admitted = self._admit(write, may_catch_up, locked)
             warnings[:] = admitted.warnings
-            recordings[:] = [self._record(admitted.changes, may_catch_up, locked)]
-            return admitted._replace(edits=recordings[0].edits)
+            recording = self._record(admitted.changes, may_catch_up, locked)
+            then = partial(self._put_in_force, recording)
+            return Admitted(admitted.changes, admitted.warnings, recording.edits, then)
 
         def append(may_catch_up: bool) -> Written:
             terms = write.if_revision, most, partial(judge, may_catch_up), write.request
             position = follower.journal.append(write.changes, *terms)
-            for recording in recordings:  # An empty write has none.
-                self.recorder.confirm(recording, position)
             return Written(Receipt.of(position), warnings)
 
         for _ in range(_POLITE_ATTEMPTS):
@@ -94,6 +95,21 @@ class Writer:
                 return append(may_catch_up=False)
             follower.catch_up()
         return append(may_catch_up=True)
+
+    def _put_in_force(self, recording: Recording, position: Position) -> None:
+        """Reads wait for what is signalled, so a large write is applied first, while they go on."""
+        are_many = position.changes - self._follower.view.position.changes > _LEFT_TO_READS
+        if are_many:
+            self._try_to_catch_up()
+        self._board.signal(WRITE_TICKET)
+        if are_many:
+            self._try_to_catch_up()  # Takes the ticket, or a read would wait for the next write.
+        self.recorder.confirm(recording, position)
+
+    def _try_to_catch_up(self) -> None:
+        # The write stands whatever goes wrong here. The follower will try again, and say why.
+        with suppress(Exception):
+            self._follower.catch_up()
 
     def _record(self, changes: Sequence[Change], may_catch_up: bool, locked: Locked) -> Recording:
         if may_catch_up or self.recorder.changes_behind(locked.head) <= _FEW_CHANGES:

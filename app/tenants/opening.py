@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import NamedTuple, TypeVar
 
@@ -31,6 +31,13 @@ _CALL_AGAIN_SECONDS = 1
 _MENDINGS = 3
 
 
+async def with_files(crew: Crew, lane: Hashable, work: Callable[[], Result]) -> Result:
+    try:
+        return await crew.run(lane, work)
+    except OSError as error:
+        raise UnavailableError(f"a tenant's files cannot be used: {error}") from None
+
+
 class _Place(NamedTuple):
     store: Store
     board: Board
@@ -45,23 +52,17 @@ class Opener:
     async def open(self, name: str) -> Service:
         now = time.monotonic()
         self._refusals = {n: refusal for n, refusal in self._refusals.items() if refusal[0] > now}
-        place, service = await self._in_thread(name, partial(self._find_and_open, name))
+        place, service = await with_files(self._crew, name, partial(self._find_and_open, name))
         for _ in range(_MENDINGS):  # A sync may replace the data between a mending and the opening.
             if service is None:
                 await self._await_mending(place)
-                service = await self._in_thread(name, partial(self._open, place))
+                service = await with_files(self._crew, name, partial(self._open, place))
         if service is None:
             raise BusyError("this tenant's data keeps being replaced")
         return service
 
     def close(self) -> None:
         self._crew.close()
-
-    async def _in_thread(self, name: str, work: Callable[[], Result]) -> Result:
-        try:
-            return await asyncio.wrap_future(self._crew.submit(name, work))
-        except OSError as error:
-            raise UnavailableError(f"this tenant's files cannot be used: {error}") from None
 
     def _find_and_open(self, name: str) -> tuple[_Place, Service | None]:
         root = self._worker.store

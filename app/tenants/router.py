@@ -7,10 +7,9 @@ import asyncio
 import threading
 import time
 from collections import OrderedDict
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from contextlib import suppress
 from functools import partial
-from typing import TypeVar
 
 from app.loading.memory import usable_memory
 from app.serving.board import ERASED, ERASURE_TICKET
@@ -18,11 +17,9 @@ from app.serving.crew import Chore, Crew
 from app.serving.scheduler import BusyError
 from app.serving.service import Service
 from app.tenants import lifecycle
-from app.tenants.opening import Opener
-from storage.errors import TenantGoneError, UnavailableError, UnknownTenantError
+from app.tenants.opening import Opener, with_files
+from storage.errors import TenantGoneError, UnknownTenantError
 from storage.tenants import TenantPage
-
-Result = TypeVar("Result")
 
 _TIDY_SECONDS = 1
 _CLERKS = 4
@@ -74,16 +71,16 @@ class Router:
         self, name: str, default_visibility: str | None, fold_case: bool | None
     ) -> int:
         create = partial(lifecycle.create, self._root, name, default_visibility, fold_case)
-        return await self._by_a_clerk(name, create)
+        return await with_files(self._clerks, name, create)
 
     async def erase(self, name: str) -> None:
-        await self._by_a_clerk(name, partial(lifecycle.erase, self._root, name))
+        await with_files(self._clerks, name, partial(lifecycle.erase, self._root, name))
         if service := self._open.get(name):
             self.drop(name, service)
 
     async def page(self, after: str, limit: int, among: Collection[str] | None) -> TenantPage:
         page = partial(self._root.tenant_page, after, limit, among)
-        return await self._by_a_clerk(self, page)
+        return await with_files(self._clerks, self, page)
 
     def close(self) -> None:
         self._tidier.stop()
@@ -91,12 +88,6 @@ class Router:
         self._clerks.close()
         for name, service in self._all():
             self.drop(name, service)
-
-    async def _by_a_clerk(self, lane: object, work: Callable[[], Result]) -> Result:
-        try:
-            return await asyncio.wrap_future(self._clerks.submit(lane, work))
-        except OSError as error:
-            raise UnavailableError(f"the tenants' files cannot be used: {error}") from None
 
     async def _opened(self, name: str) -> Service:
         """Requests share an opening, which goes on if they leave."""

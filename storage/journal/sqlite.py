@@ -148,6 +148,7 @@ class SqliteJournal:
                 history.add(record := record_of(position, request, admitted, text))
             self._era.confirm(position)
             self._mark.record(position.revision)
+            admitted.then(position)
             restamp_if_slow(record, self.write_tables)
         return position
 

@@ -35,6 +35,8 @@ class Admitted(NamedTuple):
     changes: Sequence[Change]  # as they are to be stored
     warnings: Sequence[str] = ()
     edits: bytes = UNKNOWN
+    # Called once it is durable, before the same journal's next write. It must not raise.
+    then: Callable[[Position], None] = lambda position: None
 
 
 # Raises to refuse a write. With None, its changes are stored as they are.
@@ -91,7 +93,7 @@ def record_of(position: Position, request: Request, admitted: Admitted, text: by
 def restamp_if_slow(
     record: Record, write_tables: Callable[[Callable[[Tables], None]], None]
 ) -> None:
-    """After the commit. A sync keeps a write by its time, which is to be when it was answered."""
+    """Last of all. A sync keeps a write by its time, which is to be when it was answered."""
     if clock.now() - record.time > _PROMPT:
         with suppress(StorageError):  # The write itself is durable.
             write_tables(lambda tables: History(tables).restamp(record.revision, clock.now()))

@@ -67,7 +67,8 @@ class Ledger:
         """The ledger after these changes, and the changes that they make to the union."""
         sources = tuple(sorted({*self.sources, *sources_named(changes)}))
         if len(sources) <= 1:
-            return replace(self, sources=sources, _backlog=(changes, self._backlog)), changes
+            backlog = changes, self._backlog
+            return Ledger(sources, self._stored, self._edits, self._additions, backlog), changes
         draft = self.draft(sources)
         return draft, [effect for change in changes for effect in draft.enter(change)]
 

@@ -32,7 +32,7 @@ from app.http.guard import WRITE
 from app.http.problems import ProblemError
 from app.http.routing import Serving, router_for
 from app.queries.people.writes import as_written, removes_a_user
-from app.serving.scheduler import CALLER
+from app.serving.scheduler import CALLER, Caller
 from app.serving.writer import Write
 from app.settings.kinds import Name
 from storage.facts import MAX_SEARCH_KEY
@@ -235,8 +235,7 @@ def _fields(change: Strict) -> dict[str, Any]:
     }
 
 
-def _request(source: str | None) -> Request:
-    caller = CALLER.get()
+def _request(caller: Caller, source: str | None) -> Request:
     key = caller.idempotency_key
     if key is not None and not 0 < len(key := key.strip()) <= _LONGEST_KEY:
         raise ProblemError(422, f"an Idempotency-Key has 1 to {_LONGEST_KEY} bytes")
@@ -250,12 +249,22 @@ async def apply_changes(body: Changes, service: Serving) -> Any:
     Removing what is absent is no error. With an `Idempotency-Key`, a retry cannot undo what
     others have written since the first try.
     """
-    asked = as_asked(body.changes)
-    view = await service.view() if any(map(removes_a_user, asked)) else service.follower.view
-    changes = as_written(view.people, confined(body.source, asked) if body.source else asked)
-    write = Write(changes, body.if_revision, _request(body.source), view.people.fold_case)
+    caller = CALLER.get()
+
+    def spell() -> tuple[list[Change], bool]:
+        asked = as_asked(body.changes)
+        asked = confined(body.source, asked) if body.source else asked
+        return asked, any(map(removes_a_user, asked))
+
+    def draw_up() -> Write:
+        changes, request = as_written(view.people, asked), _request(caller, body.source)
+        return Write(changes, body.if_revision, request, view.people.fold_case)
+
+    asked, needs_aliases = await service.aside(len(caller.body), spell)
+    view = await service.view() if needs_aliases else service.follower.view
+    write = await service.aside(len(caller.body), draw_up)
     receipt, warnings = await service.write(write)
-    warnings = [*warnings, *service.follower.lapses.warnings(view, changes)]
+    warnings = [*warnings, *service.follower.lapses.warnings(view, write.changes)]
     answer = {"revision": receipt.revision, "receipt": str(receipt)}
     return answer | {"warnings": warnings} if warnings else answer
 

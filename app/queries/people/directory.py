@@ -127,6 +127,8 @@ class People:
 
     def domain_names(self, numbers: Ints) -> list[str]:
         """Of those among some principals that are domains."""
+        if not len(self.domains):
+            return []
         names = self.principals.names(numbers[np.isin(numbers, self.domains)])
         return sorted(name.removeprefix(DOMAIN_PREFIX) for name in names)
 

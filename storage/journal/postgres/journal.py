@@ -128,6 +128,7 @@ class PostgresJournal:
                     record_entry(connection, tenant, position, text)
                     History(tables).add(record := record_of(position, request, admitted, text))
             self._era.confirm(position)
+            admitted.then(position)
             restamp_if_slow(record, partial(self._write_tables, self._writer))
             return position
 
