@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from app.cli.commands import build
+from app.first_start.compilers import on_every_core
 from app.loading.progress import Progress
 from app.settings import Settings
 from indexes import Graph, HopIndex, ReachIndex, transitive_reduction
@@ -38,5 +39,5 @@ def precompile(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, on_every_core(Progress(quiet=True)):
         precompile(Path(scratch))

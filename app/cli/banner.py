@@ -1,4 +1,4 @@
-"""What `reachd serve` prints once it is ready."""
+"""What `reachd serve` prints once it is ready, and before that if it answers already."""
 
 import shlex
 from urllib.parse import urlencode
@@ -9,6 +9,18 @@ from storage.tenants import DEFAULT
 
 
 def banner(settings: Settings, facts: Facts, has_tokens: bool) -> str:
+    return f"reachd is ready at {settings.local_url}\n{_pointers(settings, facts, has_tokens)}"
+
+
+def early_notice(settings: Settings, facts: Facts, has_tokens: bool) -> str:
+    return (
+        f"reachd answers at {settings.local_url}, but is still compiling. Until it is ready, a "
+        "request may wait some seconds for its kernels.\n"
+        f"{_pointers(settings, facts, has_tokens)}"
+    )
+
+
+def _pointers(settings: Settings, facts: Facts, has_tokens: bool) -> str:
     url = settings.local_url
     example = f"{url}/v1/stats"
     if len(facts.edges.first):
@@ -21,7 +33,6 @@ def banner(settings: Settings, facts: Facts, has_tokens: bool) -> str:
         token += f" -H {shlex.quote(f'Reachd-Tenant: {settings.tenant}')}"
         explorer += f"?{urlencode({'tenant': settings.tenant})}"
     return (
-        f"reachd is ready at {url}\n"
         f"  Explorer  {explorer}\n"
         f"  API       {url}/docs\n"
         f"  Try       curl{token} {shlex.quote(example)}"

@@ -80,9 +80,12 @@ def _describe(error: Exception) -> str:
 def _run(arguments: argparse.Namespace, settings: Settings, progress: Progress) -> None:
     # Imported late, so that --help and a wrong flag are answered at once.
     if arguments.command == "serve":
-        from app.cli.serve import serve
+        from app.first_start.compilers import compilers
 
-        serve(settings, progress)
+        with compilers(progress) as compiling:
+            from app.cli.serve import serve
+
+            serve(settings, progress, compiling)
         return
     if arguments.command == "init":
         from app.init.command import init
@@ -90,10 +93,12 @@ def _run(arguments: argparse.Namespace, settings: Settings, progress: Progress) 
         init(arguments.paths, settings, Progress())
         return
     from app.cli import commands
+    from app.first_start.compilers import on_every_core
 
     match arguments.command:
         case "build":
-            commands.build(settings, progress)
+            with on_every_core(progress):
+                commands.build(settings, progress)
         case "sync":
             from app.cli.sync import sync
 
@@ -122,7 +127,8 @@ def _run(arguments: argparse.Namespace, settings: Settings, progress: Progress) 
         case "export":
             commands.export(settings, Progress(), arguments.folder)
         case "restore":
-            commands.restore(settings, progress, arguments.folder)
+            with on_every_core(progress):
+                commands.restore(settings, progress, arguments.folder)
         case "info":
             commands.info(settings)
         case "verify":

@@ -9,12 +9,14 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, nullcontext
+from functools import partial
 from multiprocessing.connection import Connection, wait
 
 import uvicorn
 
-from app.cli.banner import banner
+from app.cli.banner import banner, early_notice
+from app.first_start.meanwhile import getting_ready
 from app.http.application import create_application
 from app.http.protocol import Protocol
 from app.http.tokens import load_tokens
@@ -22,7 +24,7 @@ from app.loading.input_files import given_inputs
 from app.loading.loader import Loader
 from app.loading.memory import release_memory
 from app.loading.progress import Progress
-from app.queries.warm_up import warm_up
+from app.queries.warm_up import postponed
 from app.serving.board import clear_run_directory
 from app.serving.children import CONTEXT, start_child
 from app.serving.logs import start_logging
@@ -43,7 +45,8 @@ class ListenError(OSError):
     """The address cannot be listened on."""
 
 
-def serve(settings: Settings, progress: Progress) -> None:
+def serve(settings: Settings, progress: Progress, compilers: Connection | None = None) -> None:
+    """With `compilers`, it answers before they have ended, and is ready after."""
     has_tokens = bool(load_tokens(settings))
     directory = DataDirectory(settings.data_dir)
     with closing(_bind(settings, has_tokens)) as listener, directory.owned():
@@ -52,19 +55,21 @@ def serve(settings: Settings, progress: Progress) -> None:
             manifest = Loader(its, progress).prepare(inputs)
             facts = DataDirectory(its.data_dir).facts(manifest, verify=False)
         greeting = banner(settings, facts, has_tokens)
+        notice = early_notice(settings, facts, has_tokens)
         del facts
         if settings.tenant != DEFAULT.name:  # The files were that tenant's alone.
             settings = settings.without_files().for_tenant(DEFAULT)
-            manifest = Loader(settings, progress).prepare(None)
-        if settings.workers > 1:
-            warm_up(directory, manifest)  # so that the workers do not each compile the same
+            Loader(settings, progress).prepare(None)
+        if compilers:
+            _listen(settings, listener)
+            progress.say(notice)
         clear_run_directory(directory.run_path)
         start_logging()
         upkeep = Upkeep(settings)
         upkeep.start()
         try:
             run = _work if settings.workers == 1 else _supervise
-            run(settings, listener, lambda: print(greeting, flush=True), upkeep.attend)
+            run(settings, listener, lambda: print(greeting, flush=True), upkeep.attend, compilers)
         finally:
             upkeep.stop()
 
@@ -88,15 +93,27 @@ def _bind(settings: Settings, has_tokens: bool) -> socket.socket:
         raise _cannot_listen(settings, error) from None
 
 
+def _listen(settings: Settings, listener: socket.socket) -> None:
+    try:
+        listener.listen(_BACKLOG)
+    except OSError as error:
+        raise _cannot_listen(settings, error) from None
+
+
 def _cannot_listen(settings: Settings, error: Exception) -> ListenError:
     cause = getattr(error, "strerror", error)
     return ListenError(f"cannot listen on {settings.host} port {settings.port}: {cause}")
 
 
 def _work(
-    settings: Settings, listener: socket.socket, announce: Callable[[], None], call_owner: CallOwner
+    settings: Settings,
+    listener: socket.socket,
+    announce: Callable[[], None],
+    call_owner: CallOwner,
+    compilers: Connection | None,
 ) -> None:
-    application, service = create_application(settings, call_owner)
+    with postponed() if compilers else nullcontext():
+        application, service = create_application(settings, call_owner)
     with closing(service):
         config = uvicorn.Config(
             application,
@@ -122,27 +139,31 @@ def _work(
         gc.set_threshold(200_000)
         # The event loop waits this long for the GIL at each system call, while a thread parses.
         sys.setswitchinterval(0.001)
-        try:
-            listener.listen(_BACKLOG)
-        except OSError as error:
-            raise _cannot_listen(settings, error) from None
-        announce()
-        server.run([listener])
+        _listen(settings, listener)
+        with getting_ready(service.worker, compilers, announce):
+            server.run([listener])
 
 
-def _child_work(settings: Settings, listener: socket.socket, owner: Connection) -> None:
+def _child_work(
+    settings: Settings, listener: socket.socket, owner: Connection, compilers: Connection | None
+) -> None:
     # Each message is short enough to be written to the pipe in one piece.
-    _work(settings, listener, lambda: owner.send(None), lambda *call: owner.send(call))
+    _work(settings, listener, lambda: owner.send(None), lambda *call: owner.send(call), compilers)
 
 
 def _supervise(
-    settings: Settings, listener: socket.socket, announce: Callable[[], None], attend: CallOwner
+    settings: Settings,
+    listener: socket.socket,
+    announce: Callable[[], None],
+    attend: CallOwner,
+    compilers: Connection | None,
 ) -> None:
     stopping = threading.Event()
     for number in signal.SIGTERM, signal.SIGINT:
         signal.signal(number, lambda *_: stopping.set())
     messages, owner = CONTEXT.Pipe(duplex=False)
-    workers = [start_child(_child_work, settings, listener, owner) for _ in range(settings.workers)]
+    start_worker = partial(start_child, _child_work, settings, listener, owner, compilers)
+    workers = [start_worker() for _ in range(settings.workers)]
     starting = len(workers)
     try:
         while not stopping.is_set():
@@ -157,7 +178,7 @@ def _supervise(
                 if starting > 0:
                     raise ChildProcessError("a worker could not start; its log is above")
                 _log.error("a worker died", extra={"fields": {"exit_code": worker.exitcode}})
-                workers[index] = start_child(_child_work, settings, listener, owner)
+                workers[index] = start_worker()
     finally:
         listener.close()
         for worker in workers:

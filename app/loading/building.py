@@ -12,15 +12,12 @@ from app.loading.memory import trim_heaps
 from app.loading.progress import Progress
 from app.loading.stores.store import Revision, Store
 from app.settings import IndexSettings, Settings
-from indexes.kernels.caching import has_compiled_kernels
 from storage.durable import replacing
 from storage.errors import DamagedError
 from storage.facts import Facts
 from storage.journal.entries import Position
 from storage.snapshots.data_directory import Manifest
 from storage.snapshots.facts_file import read_facts, write_facts
-
-_COMPILING = "The first build also compiles the kernels, which takes about a minute, once."
 
 
 class SnapshotBuilder:
@@ -54,8 +51,6 @@ class SnapshotBuilder:
         return read_facts(self._directory.facts_path(name), position, verify=False)
 
     def write_indexes(self, name: str, facts: Facts, position: Position) -> None:
-        if not has_compiled_kernels():
-            self._progress.say(_COMPILING)
         path, previous = self._directory.indexes_path(name), self._published_indexes()
         # What one stage leaves in the heaps would add to the peak of the next.
         trim_heaps()

@@ -9,6 +9,7 @@ from app.serving.metrics import Recorder
 from app.serving.query_thread import ScratchKeeper
 from app.serving.scheduler import Scheduler
 from app.settings import Settings
+from indexes.kernels.scratch import Scratch, TooMuchWorkError
 from storage.tenants import Tenant
 
 # Has the owner look at a tenant's board; at once, if a request is waiting for that.
@@ -25,6 +26,17 @@ class Tenancy:
     weight: int = 0
 
 
+class LoopScratch(ScratchKeeper):
+    """The event loop's. A query that may wait for the compiler is sent on to a thread."""
+
+    is_withheld = False
+
+    def take(self, size: int, allowance: int) -> Scratch:
+        if self.is_withheld:
+            raise TooMuchWorkError
+        return ScratchKeeper.take(self, size, allowance)
+
+
 class Worker:
     def __init__(self, settings: Settings, routes: list[str], call_owner: CallOwner) -> None:
         self.store = open_store(settings).for_a_service()
@@ -38,13 +50,21 @@ class Worker:
         )
         self.tenancy = Tenancy()
         self.is_draining: Callable[[], bool] = lambda: False
-        self.scratch = ScratchKeeper()  # for the event loop
+        self.scratch = LoopScratch()
         self.spellers = Crew("spelling", _THREADS)  # apart from queries, which may fill theirs
         self.writers = Crew("writes", _THREADS)
         self.refreshers = Crew("refresh", _THREADS)
         self.receipt_checkers = Crew("receipts", _THREADS)
         self.lapsers = Crew("lapse", _THREADS)  # apart from all that waits for the store
         self.historians = Crew("history", _THREADS)
+
+    @property
+    def is_compiling(self) -> bool:
+        return self.scratch.is_withheld
+
+    @is_compiling.setter
+    def is_compiling(self, value: bool) -> None:
+        self.scratch.is_withheld = value
 
     def close(self) -> None:
         self.scheduler.close()

@@ -29,9 +29,9 @@ def fixed_for(function: Function, *arguments: object) -> Function:
 
 def step(function: Function) -> Function:
     """Compile a helper that allocates nothing and is inlined into the kernels that call it."""
-    return cast(Function, inlined(function, counts=False))
+    return cast(Function, inlined(function, counts=False, store=KernelCache(function)))
 
 
 def view_step(function: Function) -> Function:
     """A `step` that returns the result of `borrow`, as numba allows only with counting on."""
-    return cast(Function, inlined(function, counts=True))
+    return cast(Function, inlined(function, counts=True, store=KernelCache(function)))

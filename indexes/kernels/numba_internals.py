@@ -3,14 +3,20 @@
 So `pyproject.toml` allows one minor release, and this is the file to check before allowing another.
 """
 
+import gc
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 import numba
-from numba.core import cgutils
+from llvmlite import binding
+from numba.core import cgutils, types
 from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler, CompileResult
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
@@ -25,12 +31,16 @@ class CodeStore(NullCache):  # type: ignore[misc]
     def write(self, variant: str, code: bytes) -> None:
         raise NotImplementedError
 
+    def making(self, variant: str) -> AbstractContextManager[object]:
+        """Is entered before a variant is read, and left once it has been loaded or compiled."""
+        return nullcontext()
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Not `context.refresh()`, which imports the whole compiler: stored code needs the runtime
         # alone, and every start would pay for the rest in time and memory.
         rtsys.initialize(context)
         try:
-            stored = pickle.loads(self.read(_variant(signature, context.codegen())) or b"")
+            stored = pickle.loads(self.read(_variant(signature)) or b"")
         except (EOFError, pickle.UnpicklingError):
             return None
         return CompileResult._rebuild(context, *stored)
@@ -38,25 +48,84 @@ class CodeStore(NullCache):  # type: ignore[misc]
     def save_overload(self, signature: Any, compiled: Any) -> None:
         # Dynamic globals are addresses, which are right in this process only.
         if not compiled.library.has_dynamic_globals:
-            self.write(_variant(signature, compiled.codegen), dumps(compiled._reduce()))
+            self.write(_variant(signature), dumps(compiled._reduce()))
 
 
-def _variant(signature: Any, codegen: Any) -> str:
-    return f"{str(signature)!r}, {codegen.magic_tuple()!r}"
+def processor() -> str:
+    """The kind that code is compiled for."""
+    return repr(cpu_target.target_context.codegen().magic_tuple())
 
 
-def callable_from_python(function: Callable[..., Any], counts: bool, store: CodeStore) -> Any:
-    """`counts` turns on reference counting, without which it cannot allocate."""
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=counts)(
-        function
-    )
+def _variant(signature: Any) -> str:
+    return f"{str(signature)!r}, {processor()}"
+
+
+@contextmanager
+def _no_collections() -> Iterator[None]:
+    """The compiler makes millions of objects, and collections would take a tenth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _any_value(kind: Any) -> Any:
+    return kind.literal_type if isinstance(kind, types.IntegerLiteral) else kind
+
+
+class _Function(CPUDispatcher):  # type: ignore[misc]
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        """numba would compile a callee anew for each constant number that a caller passes."""
+        named = {name: _any_value(kind) for name, kind in keywords.items()}
+        return super().get_call_template(tuple(map(_any_value, arguments)), named)
+
+    def compile(self, signature: Any) -> Any:
+        if (compiled := self.overloads.get(signature)) is not None:
+            return compiled.entry_point
+        with global_compiler_lock, self._cache.making(_variant(signature)), _no_collections():
+            return super().compile(signature)
+
+
+class _InlinedCode(JITCodeLibrary):  # type: ignore[misc]
+    """Its callers take its LLVM code, so it needs no machine code of its own."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+        whole = self._get_module_for_linking()
+        # numba writes each function's environment to a variable, which therefore has to exist.
+        kept = (each for each in whole.global_variables if each.name.startswith("_ZN08NumbaEnv"))
+        empty = self.codegen._create_empty_module(self.name)
+        self._final_module = binding.parse_assembly("\n".join(map(str, (empty, *kept))))
+        super()._finalize_final_module()
+
+
+class _StepCompiler(Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> Any:
+        state = self.state
+        state.library = _InlinedCode(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        return super().define_pipelines()
+
+
+def _declare(function: Any, store: CodeStore, compiler: type, **options: bool) -> Any:
+    shared = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled = _Function(function, targetoptions=shared | options, pipeline_class=compiler)
     compiled._cache = store
     return compiled
 
 
-def inlined(function: Callable[..., Any], counts: bool) -> Any:
-    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(error_model="numpy", forceinline=True, _nrt=counts, **wrappers)(function)
+def callable_from_python(function: Callable[..., Any], counts: bool, store: CodeStore) -> Any:
+    """`counts` turns on reference counting, without which it cannot allocate."""
+    return _declare(function, store, Compiler, _nrt=counts, nogil=True)
+
+
+def inlined(function: Callable[..., Any], counts: bool, store: CodeStore) -> Any:
+    options = {"forceinline": True, "no_cpython_wrapper": True}
+    return _declare(function, store, _StepCompiler, _nrt=counts, **options)
 
 
 def entry_point(compiled: Any, arguments: tuple[object, ...]) -> Any:

@@ -176,6 +176,8 @@ async def get_liveness(service: Serving) -> Any:
 @probes.get("/readyz", response_model=Status, responses=documented(503))
 async def get_readiness(service: Serving) -> Any:
     """Queries will be answered. A replica that cannot confirm that it is current says 503."""
+    if service.worker.is_compiling:
+        raise BusyError("kernels are still being compiled, so a request may wait for them")
     try:
         await service.view()
     except BusyError:

@@ -9,7 +9,7 @@ from packaging.version import Version
 
 from indexes.kernels.compiling import fixed_for
 from indexes.kernels.machine import borrow, prefetch
-from indexes.kernels.numba_internals import CodeStore, callable_from_python
+from indexes.kernels.numba_internals import CodeStore, callable_from_python, inlined
 
 ROOT = Path(__file__).parents[3]
 PRIVATE = re.compile(
@@ -63,3 +63,19 @@ def test_numba_still_stores_and_loads_code_through_them():
     store.code = {variant: code[:100] for variant, code in store.code.items()}
     assert callable_from_python(middle, counts=False, store=store)(values) == 12
     assert store.writes == 2
+
+
+def test_a_step_is_compiled_once_for_all_constants_and_all_callers():
+    def shifted(value, by):
+        return value << by
+
+    def caller_of(step):
+        def twice(value):
+            return step(value, 1) + step(value, by=4)
+
+        return callable_from_python(twice, counts=False, store=Remembering())
+
+    store = Remembering()
+    for _ in range(2):
+        assert caller_of(inlined(shifted, counts=False, store=store))(3) == 54
+    assert store.writes == 1
