@@ -32,6 +32,8 @@ def start_logging() -> None:
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(JsonFormatter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    # No line says where it came from, so every write is spared finding that out.
+    logging._srcfile, logging.logThreads, logging.logMultiprocessing = None, False, False
     logging.getLogger("reachd").setLevel(logging.INFO)
     # Its warnings can quote a connection's details. Failures are logged where they are handled.
     logging.getLogger("psycopg").setLevel(logging.ERROR)

@@ -18,6 +18,10 @@ class TableEdits:
         # The names in each column whose stored rows all go, with the time.
         self.cleared: tuple[dict[str, int], dict[str, int]] = {}, {}
 
+    @property
+    def is_empty(self) -> bool:
+        return not (self.added or self.removed or any(self.cleared))
+
     def add(self, row: Row, now: int, expires_at: int) -> None:
         self.added[row] = now
         if expires_at != NEVER:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from storage.facts import DOMAIN_PREFIX, GROUP_PREFIX, USER_PREFIX
 from storage.principals import ANY_DOMAIN, as_stored, domains_of, folded
 
 PREFIXES = (USER_PREFIX, GROUP_PREFIX, DOMAIN_PREFIX)
+_BARE_USER = itemgetter(slice(len(USER_PREFIX), None))
 
 
 class Vouched(NamedTuple):
@@ -123,7 +125,7 @@ class People:
         """Of those among some principals that are users, with bare names."""
         after, prefix = USER_PREFIX + window.after, USER_PREFIX + self.spelling(window.prefix)
         page = self.principals.page(numbers, Window(window.limit, after, prefix))
-        return page._replace(items=[name.removeprefix(USER_PREFIX) for name in page.items])
+        return page._replace(items=[*map(_BARE_USER, page.items)])
 
     def domain_names(self, numbers: Ints) -> list[str]:
         """Of those among some principals that are domains."""

@@ -82,12 +82,13 @@ def purge_lapsed(connection: Connection, tenant: int) -> bool:
 
 
 def _steps(outcome: Outcome) -> Steps:
-    deleted = [(document,) for document in outcome.deleted]
-    for table in "documents", "search_keys", *RULES:
-        yield _delete(table, "document"), deleted
+    if deleted := [(document,) for document in outcome.deleted]:
+        for table in "documents", "search_keys", *RULES:
+            yield _delete(table, "document"), deleted
+        for table in _EDGE_TABLES:
+            yield _delete(table, "source"), deleted
+            yield _delete(table, "target"), deleted
     for table in _EDGE_TABLES:
-        yield _delete(table, "source"), deleted
-        yield _delete(table, "target"), deleted
         yield _delete(table, "source", "target"), outcome.unlinked
 
     given = _given("document", "visibility")
@@ -116,6 +117,8 @@ def _steps(outcome: Outcome) -> Steps:
 
 def _edit(table: str, parts: Mapping[Any, TableEdits]) -> Steps:
     """Each part's key holds the values of the columns after the second."""
+    if all(edits.is_empty for edits in parts.values()):
+        return
     columns = FACT_TABLES[table]
     for side in 0, 1:
         cleared = [(name, *rest) for rest, edits in parts.items() for name in edits.cleared[side]]
