@@ -5,13 +5,16 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 
 from benchmarks.bench import Bench, Row, Tables
+from benchmarks.changes import mixed_changes
+from benchmarks.client import Client, median_milliseconds, post
 from benchmarks.releases.comparing import Comparison, Release, both_releases, in_turns
-from benchmarks.replicas import lags, two_replicas
+from benchmarks.replicas import Replicas, lags, two_replicas
 from benchmarks.served import ServedCorpus
 from benchmarks.servers import file_flags
 from benchmarks.soak import soak
 
 _SOAK_SECONDS = 90
+_SINGLE_WRITES = 600
 
 
 def measure(bench: Bench) -> Tables:
@@ -45,6 +48,14 @@ def measure(bench: Bench) -> Tables:
             add([[row] for row in lags(corpus, this, earlier)], ", during background builds")
             this.settle(corpus)
             add([[row] for row in lags(corpus, this, earlier)])
+            comparison.add("a write, ms", "open", *_writes(corpus, this, earlier))
     if bench.wants("soak"):
         add(in_turns(releases, soaked, 2))
     return comparison.tables()
+
+
+def _writes(corpus: ServedCorpus, *pairs: Replicas) -> list[float]:
+    writes = [post("/v1/changes", changes=[each]) for each in mixed_changes(corpus, _SINGLE_WRITES)]
+    with ExitStack() as stack:
+        clients = [stack.enter_context(Client(pair.first.port)) for pair in pairs]
+        return median_milliseconds(*((client, writes) for client in clients))
