@@ -4,6 +4,7 @@ In a wiki, teams own spaces of very unequal size, each a tree of pages with back
 private home page. Its profiles differ in how many home pages are public and how many pages link
 elsewhere. The other shapes have no giant component, and grants carry the weight: `drive` is folder
 trees, in `flat` each document lists its readers, and in `cited` documents link only to older ones.
+Two more each serve one question: `personal` has tiny answers, and `restricted` has many bars.
 """
 
 from pathlib import Path
@@ -16,18 +17,20 @@ import pyarrow.csv
 
 from benchmarks.bench import Bench
 from benchmarks.shapes import chain, cited, folders
-from indexes.kernels.arrays import Numbers
+from indexes.kernels.arrays import Flags, Numbers
 
 PROFILES = {"open": (0.05, 0.17), "closed": (0.0, 0.17), "siloed": (0.01, 0.002)}
 DOCUMENTS = 2_400_000
 SHAPES = (*PROFILES, "drive", "flat", "cited")
+PERSONAL = {"personal": 2_000_000, "personal-20m": 20_000_000}
+RESTRICTED = "restricted"
 _GRANTED_DOCUMENTS = 2_000_000
 
 
 def corpus_folder(bench: Bench, profile: str) -> Path:
     folder = bench.corpora / profile
     if not (folder / "members.csv").exists():
-        count = DOCUMENTS if profile in PROFILES else _GRANTED_DOCUMENTS
+        count = DOCUMENTS if profile in PROFILES else PERSONAL.get(profile, _GRANTED_DOCUMENTS)
         write_shape(folder, bench.sized(count), profile)
     return folder
 
@@ -35,6 +38,10 @@ def corpus_folder(bench: Bench, profile: str) -> Path:
 def write_shape(folder: Path, count: int, shape: str) -> None:
     if shape in PROFILES:
         write_corpus(folder, count, *PROFILES[shape])
+    elif shape in PERSONAL:
+        _write_personal(folder, count)
+    elif shape == RESTRICTED:
+        _write_restricted(folder, count)
     else:
         _write_granted(folder, count, shape)
 
@@ -125,6 +132,71 @@ def _write_granted(folder: Path, count: int, shape: str) -> None:
         },
     }
     _write(folder, tables)
+
+
+def _write_personal(folder: Path, count: int) -> None:
+    """A consumer service. Each user has a tree of 200 items, and shares a few with a family."""
+    rng, items = np.random.default_rng(0), np.arange(count)
+    owner, place = np.divmod(items, 200)
+    homes, below, shared = items[place == 0], items[place > 0], rng.choice(count, count // 100)
+    folder_place = (np.minimum(place[below], 20) * rng.random(len(below))).astype(np.int64)
+    ids, users = _named("item-", rng.permutation(count)), _named("user:u", owner[homes])
+    tables = {
+        "edges": {
+            "source": ids.take(below - place[below] + folder_place),
+            "target": ids.take(below),
+        },
+        "documents": {"document": ids, "visibility": _visibilities(private=place == 0)},
+        "grants": {
+            "document": ids.take(np.concatenate((homes, shared))),
+            "principal": pa.concat_arrays([users, _named("group:g", owner[shared] // 4)]),
+        },
+        "members": {"group": _named("g", owner[homes] // 4), "member": users},
+    }
+    _write(folder, tables)
+
+
+def _write_restricted(folder: Path, count: int) -> None:
+    """Like Confluence. A space is a tree of pages, and is granted to three groups.
+
+    A twelfth of the pages are restricted, each to one of those groups, any other, and one user.
+    """
+    rng, pages = np.random.default_rng(0), np.arange(count)
+    users, groups = count // 100 + 40, count // 500 + 400
+
+    def skewed(spans: Numbers | int, power: int, size: int) -> Numbers:
+        return (spans * rng.random(size) ** power).astype(np.int64)
+
+    is_home = (rng.random(count) < 1 / 1000) | (pages == 0)
+    homes, below, space = pages[is_home], pages[~is_home], np.cumsum(is_home) - 1
+    home = homes[space[below]]
+    parents = home + skewed(below - home, 2, len(below))
+    teams = skewed(groups, 3, 3 * len(homes)).reshape(-1, 3)
+    limited = below[rng.random(len(below)) < 1 / 12]
+    listed = teams[space[limited], rng.integers(0, 3, len(limited))]
+    ruled = np.concatenate((homes.repeat(3), np.tile(limited, 3)))
+    named = np.concatenate((teams.ravel(), listed, rng.integers(0, groups, len(limited))))
+    authors = _named("user:u", rng.integers(0, users, len(limited)))
+    joiners = np.repeat(np.arange(users), rng.integers(3, 301, users))
+    ids = _named("page-", rng.permutation(count))
+    tables = {
+        "edges": {"source": ids.take(parents), "target": ids.take(below)},
+        "documents": {"document": ids, "visibility": _visibilities(private=is_home)},
+        "grants": {
+            "document": ids.take(ruled),
+            "principal": pa.concat_arrays([_named("group:g", named), authors]),
+            "effect": pc.if_else(is_home[ruled], "allow", "restrict"),
+        },
+        "members": {
+            "group": _named("g", skewed(groups, 2, len(joiners))),
+            "member": _named("user:u", joiners),
+        },
+    }
+    _write(folder, tables)
+
+
+def _visibilities(private: Flags) -> pa.Array:
+    return pc.if_else(private, "private", "protected")
 
 
 def _write(folder: Path, tables: dict[str, dict[str, Any]]) -> None:
