@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.kernels.arrays import Bytes, Ints, Longs, frozen
+from indexes.kernels.arrays import Bytes, Flags, Ints, Longs, frozen
 from indexes.kernels.lookup import Lookup, find_all, finder, join_names
 from storage.names import Names
 
@@ -146,6 +146,13 @@ class Catalog:
         new = np.array([number for number, name in names if name.startswith(prefix)], np.int32)
         numbers = np.concatenate((np.arange(among.start, among.stop, dtype=np.int32), new))
         return numbers[~np.isin(numbers, self._deleted)] if self.deleted else numbers
+
+    def have_prefix(self, numbers: Ints, prefix: str) -> Flags:
+        among, stored = self.stored.starting_with(prefix.encode()), len(self.stored)
+        matches = (numbers >= among.start) & (numbers < among.stop)
+        new = numbers >= stored
+        matches[new] = [name.startswith(prefix) for name in self.names(numbers[new])]
+        return matches
 
     def page(self, numbers: Ints, window: Window) -> Page:
         """Of some distinct numbers in any order."""

@@ -14,6 +14,7 @@ from indexes.graph import BACKWARD
 from indexes.kernels.arrays import Bytes, Flags, Ints, count_bits, frozen, have_bits, pair_keys
 from indexes.kernels.bit_sets import bits_of
 from indexes.kernels.scratch import Scratch, charge
+from indexes.kernels.sheets import members
 from indexes.lineage.filtered import Filters
 from indexes.lineage.kept import KeptGraphs
 from indexes.live.labels import EdgeLabels
@@ -25,16 +26,19 @@ from indexes.visibility.deciding.check import allows, allows_each
 from indexes.visibility.deciding.everyone import everyone_sees
 from indexes.visibility.deciding.explaining import obstacle_to, way_to
 from indexes.visibility.deciding.schedule import Schedule
-from indexes.visibility.deciding.sight import certified_seeds, root_count, visible, visible_within
+from indexes.visibility.deciding.sight import counts, seeing, visible
 from indexes.visibility.deciding.viewers import viewers_among
 from indexes.visibility.expiries import Expiries
-from indexes.visibility.listing import new_documents, stored_documents
+from indexes.visibility.listing import listed
 from indexes.visibility.search_keys import Keys, SearchKeys
 from storage.clock import format_time
 from storage.facts import GROUP_PREFIX, NEVER, USER_PREFIX, VISIBILITIES
 from storage.journal.entries import Position
 from storage.snapshots.data_directory import Manifest
 from storage.sources.ledger import Ledger
+
+# Below this share of all documents, sorting their keys is quicker than marking them.
+_FEW_KEYS = 1 / 1024
 
 
 class UnknownNodeError(Exception):
@@ -124,35 +128,36 @@ class View:
     def visible(
         self, user: User, max_rounds: int | None, window: Window, scratch: Scratch
     ) -> VisiblePage:
-        access, identity = self.access, self.people.identity(user)
-        if max_rounds is None:
-            found = visible(access, identity, scratch)
-        else:
-            found = visible_within(access, identity, max_rounds, scratch)
-        new = new_documents(found.sight, self.documents.count)
-        among, start = self.documents.bounds(window)
-        stored = count_bits(found.sight.bits) - len(new)
-        total, following = stored_documents(
-            access.positions, found.sight, stored, among, start, window.limit + 1
-        )
+        access, (among, start) = self.access, self.documents.bounds(window)
+        with seeing(access, self.people.identity(user), scratch, max_rounds) as seen:
+            total, roots, certified = counts(access, seen)
+            asked = among, start, window.limit + 1
+            found = listed(access.positions, seen.documents, total, *asked, scratch.queue[0])
         search = {
-            "roots": root_count(found),
+            "roots": roots,
             "seeds": self.descriptions["visible"]["seeds"],
-            "seeds_certified": certified_seeds(access, found),
-            "rounds": found.reached.rounds,
+            "seeds_certified": certified,
+            "rounds": seen.search.rounds,
         }
-        page = self.documents.merged_page(total, following, new, window)
-        return VisiblePage(page, found.complete, search)
+        return VisiblePage(self.documents.merged_page(*found, window), seen.search.complete, search)
 
     def visible_keys(self, user: User, prefix: str, scratch: Scratch) -> tuple[Keys, int]:
         """The search keys of what the user sees, and how many seen documents have none."""
-        charge(scratch, self.access.node_count // 8)
-        seen = visible(self.access, self.people.identity(user), scratch).sight.bits
-        if prefix:
-            wanted = self.access.positions.of_documents(self.documents.starting_with(prefix))
-            seen = frozen(bits_of(wanted[have_bits(seen, wanted)], len(seen)))
-        keys = self.search_keys.among(seen)
-        return keys, count_bits(seen) - len(keys)
+        access, documents = self.access, self.documents
+        with seeing(access, self.people.identity(user), scratch) as seen:
+            bits, total = frozen(seen.documents.bits), counts(access, seen)[0]
+            if total < _FEW_KEYS * access.node_count:
+                few = members(seen.documents, 0, scratch.queue[0])
+                if prefix:
+                    few = few[documents.have_prefix(access.positions.documents_at(few), prefix)]
+                keys, total = self.search_keys.of_few(few), len(few)
+            else:
+                charge(scratch, access.node_count // 8)
+                if prefix:
+                    wanted = access.positions.of_documents(documents.starting_with(prefix))
+                    bits = frozen(bits_of(wanted[have_bits(bits, wanted)], len(bits)))
+                keys, total = self.search_keys.among(bits), count_bits(bits)
+        return keys, total - len(keys)
 
     def allows(self, user: User, document: str, scratch: Scratch) -> bool:
         identity, position = self.people.identity(user), self._position(document)

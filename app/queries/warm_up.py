@@ -20,15 +20,13 @@ from app.queries.view import View
 from indexes.graph import FORWARD
 from indexes.hops.search import NOTHING_AVOIDED, search_pairs
 from indexes.impact.idle_runs import run_idle as run_impact_idle
-from indexes.kernels.arrays import frozen, list_bits, no_bits
+from indexes.kernels.arrays import count_bits, frozen
+from indexes.kernels.bit_sets import bits_of
 from indexes.kernels.scratch import UNLIMITED, Scratch
 from indexes.lineage import idle_runs
 from indexes.live import guides, labels
 from indexes.live.doubt import doubts_both, no_doubts, retract_doubtful, spread_doubt
-from indexes.live.patch import Patch
-from indexes.visibility.bounded import bounded_search
-from indexes.visibility.deciding.holdings import add_linked
-from indexes.visibility.deciding.repair import repair
+from indexes.visibility.deciding.idle_runs import run_idle as run_sight_idle
 from storage.journal.changes import Change
 from storage.journal.entries import Entry
 from storage.journal.locating import locate
@@ -141,12 +139,10 @@ def _changed_links(trial: Trial) -> None:
 
 
 def _changed_access(trial: Trial) -> None:
-    tables, scratch = trial.view.access.tables, trial.scratch
-    graph, seeds = tables.graph, tables.covers.seeds
-    patch, bits = Patch.empty(graph), no_bits(0)
-    bounded_search(graph, patch, seeds, frozen(bits), _NO_NODES, 0, 0)
-    repair(graph, patch, 0, frozen(bits), bits, frozen(bits), bits, scratch)
-    add_linked(graph, patch, frozen(bits), list_bits(frozen(bits)), bits, scratch.queue[0])
+    run_sight_idle(trial.view.access, trial.scratch)
+    trial.view.search_keys.among(trial.view.access.nothing)
+    count_bits(trial.view.access.nothing)
+    bits_of(_NO_NODES.copy(), 0)
 
 
 def _filter_indexes(trial: Trial) -> None:

@@ -3,11 +3,10 @@
 import numpy as np
 
 from indexes.kernels.arrays import Bits, Ints, set_bit
-from indexes.kernels.compiling import kernel, lean_kernel, step
-from indexes.kernels.machine import count_ones, trailing_zeros
+from indexes.kernels.compiling import kernel, step
+from indexes.kernels.machine import trailing_zeros
 
 _ALL = -1
-_BLOCK = 64  # words
 
 
 def resized(bits: Bits, words: int) -> Bits:
@@ -25,63 +24,84 @@ def bits_of(members: Ints, words: int) -> Bits:
     return bits
 
 
-@lean_kernel
-def count_common(first: Bits, second: Bits) -> int:
-    total = 0
-    for word in range(min(len(first), len(second))):
-        total += count_ones(first[word] & second[word])
-    return total
-
-
-@lean_kernel
-def list_either_without(first: Bits, second: Bits, without: Bits, into: Ints) -> int:
-    """Write the members of either set that the third lacks, and count them. Quick if few."""
-    count = 0
-    for start in range(0, len(first), _BLOCK):
-        stop, any_left = min(start + _BLOCK, len(first)), 0
-        for word in range(np.uint64(start), np.uint64(stop)):
-            any_left |= (first[word] | second[word]) & ~without[word]
-        for index in range(start, stop if any_left else start):
-            rest = (first[index] | second[index]) & ~without[index]
-            while rest:
-                into[count] = 64 * index + trailing_zeros(rest)
-                count += 1
-                rest &= rest - 1
-    return count
-
-
 @step
 def clear_bit(bits: Bits, index: int) -> None:
     bits[np.uint64(index >> 6)] &= ~(1 << (index & 63))
 
 
 @step
-def set_stretch(bits: Bits, start: int, stop: int) -> None:
-    """Set the bits from `start` up to `stop`, which is greater."""
-    first, last = start >> 6, (stop - 1) >> 6
-    from_start, below_stop = _ALL << (start & 63), ~(_ALL << ((stop - 1) & 63) << 1)
-    if first == last:
-        bits[first] |= from_start & below_stop
-        return
-    bits[first] |= from_start
-    for word in range(first + 1, last):
-        bits[np.uint64(word)] = _ALL
-    bits[last] |= below_stop
+def word_at(bits: Bits, word: int) -> int:
+    """Of a set that may end before it."""
+    return bits[np.uint64(word)] if word < len(bits) else 0
 
 
 @step
-def next_in_either(first: Bits, second: Bits, start: int, stop: int) -> int:
-    """The lowest member of either set from `start` on, or `stop` if there is none before it."""
-    if start >= stop:
-        return stop
-    word = start >> 6
-    found = (first[word] | second[word]) & (_ALL << (start & 63))
-    while not found and (word + 1) << 6 < stop:
-        word += 1
-        found = first[np.uint64(word)] | second[np.uint64(word)]
-    return min((word << 6) + trailing_zeros(found), stop)
+def set_stretch(bits: Bits, start: int, stop: int) -> None:
+    """Set the bits from `start` up to `stop`, which is greater."""
+    first, last = start >> 6, (stop - 1) >> 6
+    for word in range(first + 1, last):
+        bits[np.uint64(word)] = _ALL
+    in_first, in_last = _ends_of(start, stop)
+    bits[np.uint64(first)] |= in_first
+    bits[np.uint64(last)] |= in_last
+
+
+@step
+def clear_stretch(bits: Bits, start: int, stop: int) -> None:
+    """Clear the bits from `start` up to `stop`, which is greater."""
+    first, last = start >> 6, (stop - 1) >> 6
+    for word in range(first + 1, last):
+        bits[np.uint64(word)] = 0
+    in_first, in_last = _ends_of(start, stop)
+    bits[np.uint64(first)] &= ~in_first
+    bits[np.uint64(last)] &= ~in_last
+
+
+@step
+def _ends_of(start: int, stop: int) -> tuple[int, int]:
+    """A stretch's bits in its first word and in its last, which may be the same."""
+    from_start, below_stop = _ALL << (start & 63), ~(_ALL << ((stop - 1) & 63) << 1)
+    if start >> 6 == (stop - 1) >> 6:
+        return from_start & below_stop, from_start & below_stop
+    return from_start, below_stop
 
 
 @step
 def next_in(bits: Bits, start: int, stop: int) -> int:
-    return next_in_either(bits, bits, start, stop)
+    """The lowest member from `start` on, or `stop` if there is none before it. So for the rest."""
+    return _next(bits, bits, bits, 0, 0, start, stop)
+
+
+@step
+def next_outside(bits: Bits, start: int, stop: int) -> int:
+    return _next(bits, bits, bits, _ALL, _ALL, start, stop)
+
+
+@step
+def next_in_either(first: Bits, second: Bits, start: int, stop: int) -> int:
+    return _next(first, second, second, 0, 0, start, stop)
+
+
+@step
+def next_in_any(first: Bits, second: Bits, third: Bits, start: int, stop: int) -> int:
+    return _next(first, second, third, 0, 0, start, stop)
+
+
+@step
+def next_in_either_or_outside(first: Bits, second: Bits, third: Bits, start: int, stop: int) -> int:
+    return _next(first, second, third, 0, _ALL, start, stop)
+
+
+@step
+def _next(
+    first: Bits, second: Bits, third: Bits, flip_both: int, flip_third: int, start: int, stop: int
+) -> int:
+    if start >= stop:
+        return stop
+    word, wanted = start >> 6, _ALL << (start & 63)
+    while True:
+        at = np.uint64(word)
+        found = (((first[at] | second[at]) ^ flip_both) | (third[at] ^ flip_third)) & wanted
+        if found or (word + 1) << 6 >= stop:
+            return min((word << 6) + trailing_zeros(found), stop)
+        word, wanted = word + 1, _ALL

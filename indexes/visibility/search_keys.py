@@ -84,6 +84,18 @@ class SearchKeys:
             keys = np.concatenate((keys, new_keys[have_bits(documents, changed)]))
         return keys
 
+    def of_few(self, documents: Ints) -> Keys:
+        """The same for a list of distinct positions, at a cost that ignores the corpus."""
+        table, (changed, new_keys) = self.stored, self._set_since
+        stored = documents[documents < len(table.at)]
+        stored = stored[have_bits(table.keyed, stored) & ~np.isin(stored, self._changed)]
+        keys = table.in_order[np.sort(table.at[stored])]
+        return np.concatenate((keys, new_keys[np.isin(changed, documents)]))
+
+    @cached_property
+    def _changed(self) -> Ints:
+        return np.fromiter(self.changed, np.int32)
+
     @cached_property
     def _set_since(self) -> tuple[Longs, Keys]:
         keyed = {document: key for document, key in self.changed.items() if key is not None}
@@ -92,7 +104,7 @@ class SearchKeys:
     @cached_property
     def _unchanged(self) -> Bits:
         """The positions whose stored key still holds."""
-        changed, keyed = np.fromiter(self.changed, np.int32), self.stored.keyed
+        changed, keyed = self._changed, self.stored.keyed
         return keyed & ~bits_of(changed[changed < len(self.stored.at)], len(keyed))
 
 

@@ -26,9 +26,11 @@ class Covers(NamedTuple):
     """Trees that span the documents, by position. A seed covers its subtree."""
 
     end: Ints  # of its subtree
-    upward: Ints  # the next step to its region's top, itself at the top, or -1 in no region
+    # The next step to its region's top, itself at the top, or -1. Empty if there is no region.
+    upward: Ints
     seeds: Bits
     tops: Bits  # of the trees
+    joined: Bits  # the targets of side links; any other has a link only from its parent
     side_links: Links  # all that do not lead to a child
     exits: Links  # those that leave their tree
 

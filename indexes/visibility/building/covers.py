@@ -6,7 +6,8 @@ shallow, so a removed link puts only a small subtree in doubt. A large strongly 
 gets a tree of its own, and each of its documents stores the next step of a path to the top of that
 tree.
 
-A restricted document is always the top of a tree, since most users cannot pass it.
+A restricted document is always the top of a tree, since most users cannot pass it. Its tree lies
+near the one that links to it, so that what one user sees is close together.
 """
 
 from typing import NamedTuple
@@ -46,23 +47,49 @@ def lay_out(graph: Graph, component: Ints, is_seed: Flags) -> Forest:
     return Forest(position, size, _paths_to(graph, component, region_tops), is_seed)
 
 
+def draw_together(forest: Forest, graph: Graph, restricted: Flags) -> Forest:
+    """Put the trees in the order that one walk of `graph`, with every link, meets their tops."""
+    node_at = _nodes_by_position(forest)
+    is_top = _tops(np.maximum.accumulate((forest.position + forest.size)[node_at]))
+    tops = node_at[is_top]
+    open_first = tops[np.argsort(restricted[tops], kind="stable")]
+    met_at, _ = _number_trees(graph, open_first, np.zeros(len(node_at), np.bool_))
+    order, sizes = np.argsort(met_at[tops]), forest.size[tops]
+    starts = np.empty_like(tops)
+    starts[order] = np.cumsum(sizes[order]) - sizes[order]
+    moves = np.repeat(starts - forest.position[tops], sizes)
+    return forest._replace(position=forest.position + moves[forest.position])
+
+
 def build_covers(graph: Graph, forest: Forest) -> Covers:
     """`graph` is numbered by position, has every link, and goes on with nodes in no tree."""
-    node_at = np.empty_like(forest.position)
-    node_at[forest.position] = np.arange(len(node_at))
+    node_at = _nodes_by_position(forest)
     end = frozen((forest.position + forest.size)[node_at])
     upward = np.where(forest.upward < 0, -1, forest.position[forest.upward])[node_at]
     tree_end = frozen(np.maximum.accumulate(end))
-    is_top = np.diff(tree_end, prepend=0) > 0
+    side_links = Links(*map(frozen, _links_beyond(graph, end, False)))
+    is_joined = np.zeros(len(end), np.bool_)
+    is_joined[side_links.targets] = True
     rest = np.zeros(graph.node_count - len(end), np.bool_)
     return Covers(
         end,
-        frozen(upward.astype(np.int32)),
+        frozen((upward if (upward >= 0).any() else upward[:0]).astype(np.int32)),
         frozen(to_bits(np.concatenate((forest.is_seed[node_at], rest)))),
-        frozen(to_bits(is_top)),
-        Links(*map(frozen, _links_beyond(graph, end, False))),
+        frozen(to_bits(_tops(tree_end))),
+        frozen(to_bits(is_joined)),
+        side_links,
         Links(*map(frozen, _links_beyond(graph, tree_end, True))),
     )
+
+
+def _nodes_by_position(forest: Forest) -> Ints:
+    node_at = np.empty_like(forest.position)
+    node_at[forest.position] = np.arange(len(node_at))
+    return node_at
+
+
+def _tops(tree_end: Ints) -> Flags:
+    return np.diff(tree_end, prepend=0) > 0
 
 
 @kernel

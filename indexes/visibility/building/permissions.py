@@ -9,7 +9,7 @@ from indexes.condensation import find_components
 from indexes.graph import BACKWARD, Graph
 from indexes.kernels.arrays import Flags, Ints, Longs, frozen, pair_keys, to_bits
 from indexes.kernels.packing import size_in_bytes
-from indexes.visibility.building.covers import build_covers, lay_out
+from indexes.visibility.building.covers import build_covers, draw_together, lay_out
 from indexes.visibility.building.group_covers import build_group_covers
 from indexes.visibility.building.seeds import SeedOptions, choose_seeds
 from indexes.visibility.positions import Positions, Ranges
@@ -48,11 +48,13 @@ def build_permissions(
     is_seed = is_root[involved] & (documents.degrees(BACKWARD) > 0)
     is_seed[seeds.chosen] = is_seed[seeds.connecting] = True
     restricted = facts.restricted[involved]
-    if restricted.any():
-        documents = documents.keeping(~restricted[documents.edges()[1]])
-    component, _ = find_components(documents)
-    forest = lay_out(documents, component, is_seed)
-    del documents, number
+    has_gates = restricted.any()
+    ungated = documents.keeping(~restricted[documents.edges()[1]]) if has_gates else documents
+    component, _ = find_components(ungated)
+    forest = lay_out(ungated, component, is_seed)
+    if has_gates:
+        forest = draw_together(forest, documents, restricted)
+    del documents, ungated, number
 
     positions = _place(involved, forest.position, facts.principal_count)
     keys = permission_keys(facts, positions, (sources, targets))

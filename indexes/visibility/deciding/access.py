@@ -4,6 +4,7 @@ Everything here is by position. An *identity* is the principals that a request n
 an unknown one's domains, the groups that the caller vouches for, or nothing at all for a stranger.
 """
 
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cached_property
 from threading import Lock
@@ -12,14 +13,17 @@ from typing import NamedTuple
 import numpy as np
 
 from indexes.graph import FORWARD
-from indexes.kernels.arrays import Bits, Ints, Longs, frozen, word_count
+from indexes.kernels.arrays import Bits, Flags, Ints, Longs, frozen, word_count
 from indexes.kernels.bit_sets import bits_of, resized
 from indexes.kernels.scratch import Scratch
+from indexes.kernels.sheets import Clipping
 from indexes.live.live_graph import LiveGraph
 from indexes.live.patch import PatchedGraph
+from indexes.live.sight import Sight
 from indexes.visibility.deciding.bars import Bars, Edits
-from indexes.visibility.deciding.gather import Terrain, mark_cuts
+from indexes.visibility.deciding.gather import Terrain, find_cuts
 from indexes.visibility.deciding.holdings import held_principals
+from indexes.visibility.deciding.workspace import Workspace, Workspaces
 from indexes.visibility.positions import Positions
 from indexes.visibility.tables import Permissions
 
@@ -28,13 +32,20 @@ STRANGER: Identity = ()
 NO_EDITS: Edits = np.zeros(0, np.int64), np.zeros(0, np.bool_)
 
 
-class Reached(NamedTuple):
-    """Where one identity's access leads, and how that was found."""
+class Search(NamedTuple):
+    """How a sight was found."""
 
-    documents: Bits
-    roots: Bits
     rounds: int
     group_seeds: int  # whose covers were taken
+    complete: bool
+
+
+class Kept(NamedTuple):
+    """What one identity reaches."""
+
+    documents: Clipping
+    roots: Clipping
+    search: Search
 
 
 @dataclass(frozen=True)
@@ -46,6 +57,7 @@ class Access:
     node_count: int  # every position is below it
     # The revisions of a snapshot share some marks, which only one thread may set at a time.
     editing: Lock = field(default_factory=Lock)
+    workspaces: Workspaces = field(default_factory=Workspaces)
 
     def edited(
         self,
@@ -62,12 +74,11 @@ class Access:
             return self
         with self.editing:
             bars = Bars(
-                self.bars.denies.edited(denies, count),
-                self.bars.restrictions.edited(restrictions, count),
+                self.bars.denies.edited(denies), self.bars.restrictions.edited(restrictions)
             )
             live = self.live.edited(*graph)
         flagged = _with_flags(self.passthrough, passthrough, count)
-        return Access(self.tables, live, bars, flagged, count, self.editing)
+        return Access(self.tables, live, bars, flagged, count, self.editing, self.workspaces)
 
     @cached_property
     def positions(self) -> Positions:
@@ -86,7 +97,28 @@ class Access:
         return held_principals(live.graph, live.patch, ranges, starts, scratch)
 
     def barred(self, held: Ints, scratch: Scratch) -> Bits:
-        return self.bars.against(held, self.words, scratch) if self.has_bars else self.nothing
+        """A copy to keep."""
+        if not self.has_bars:
+            return self.nothing
+        with self.workspace() as space:
+            return frozen(self.mark_barred(held, space, scratch).copy())
+
+    def workspace(self) -> AbstractContextManager[Workspace]:
+        return self.workspaces.lend(self.words, self.bars.restrictions.stored)
+
+    def mark_barred(self, held: Ints, space: Workspace, scratch: Scratch) -> Bits:
+        """The documents from which the holder of these principals is barred."""
+        if self.has_bars or len(self.bars.restrictions.flipped):
+            self.bars.mark(held, space.barred, scratch)
+        return frozen(space.barred.bits)
+
+    def sight_of(self, documents: Bits) -> Sight:
+        return Sight(frozen(documents), self.positions.of_stored, self.positions.ranges.first_new)
+
+    def are_passthrough(self, documents: Ints) -> Flags:
+        words = documents >> 6
+        flags = self.passthrough.take(words, mode="clip") >> (documents & 63) & 1 == 1
+        return flags & (words < len(self.passthrough))
 
     def is_passthrough(self, document: int) -> bool:
         word = document >> 6
@@ -113,9 +145,9 @@ class Access:
         return self.bars.exist
 
     @cached_property
-    def showable(self) -> Bits | None:
-        """All but the passthrough nodes, if there are any."""
-        return frozen(~resized(self.passthrough, self.words)) if self.passthrough.any() else None
+    def has_passthrough(self) -> bool:
+        """Or once had."""
+        return len(self.passthrough) > 1 or bool(self.passthrough[0])
 
     @cached_property
     def nothing(self) -> Bits:
@@ -124,23 +156,14 @@ class Access:
     # The rest is the same for every user, so `sight.py` has it worked out once for each revision.
 
     @cached_property
-    def reached_by_strangers(self) -> list[Reached]:
+    def reached_by_strangers(self) -> list[Kept]:
         """Empty until it is first needed."""
         return []
 
     @cached_property
-    def stops(self) -> Bits:
-        return frozen(resized(self.tables.groups.stops, self.words))
-
-    @cached_property
-    def cut(self) -> Bits:
-        cut = np.zeros(self.words, np.int64)
-        mark_cuts(self.tables.covers, self.live.patch.removed[FORWARD], cut)
-        return frozen(cut)
-
-    @cached_property
     def terrain(self) -> Terrain:
-        return Terrain(self.live.graph, self.live.patch, self.tables.covers)
+        covers, patch = self.tables.covers, self.live.patch
+        return Terrain(self.live.graph, patch, covers, find_cuts(covers.end, patch.removed))
 
 
 def _with_flags(bits: Bits, edits: Edits, node_count: int) -> Bits:

@@ -9,7 +9,7 @@ from indexes.kernels.arrays import Bytes, Flags, Ints, frozen, have_bits
 from indexes.kernels.scratch import NO, UNDECIDED, UNLIMITED, YES, Scratch
 from indexes.live.live_graph import LiveGraph, at_most
 from indexes.visibility.deciding.access import Access, Identity
-from indexes.visibility.deciding.sight import visible
+from indexes.visibility.deciding.sight import seeing
 from indexes.visibility.deciding.trace import trace_back
 
 # By 3 * one answer + another: a yes wins, and a no needs both.
@@ -26,9 +26,10 @@ def allows_each(access: Access, identity: Identity, documents: Ints, scratch: Sc
     if UNDECIDED in answers.tobytes():
         _shortcut_by_tracing(access, identity, documents, answers, scratch)
         if UNDECIDED in answers.tobytes():
-            return have_bits(visible(access, identity, scratch).sight.bits, documents)
-    if access.showable is not None and YES in answers.tobytes():
-        answers &= have_bits(access.showable, documents)
+            with seeing(access, identity, scratch) as seen:
+                return have_bits(seen.documents.bits, documents)
+    if access.has_passthrough and YES in answers.tobytes():
+        answers &= ~access.are_passthrough(documents)
     return answers.view(np.bool_)
 
 
@@ -62,9 +63,9 @@ def _shortcut_by_tracing(
     live, ranges, patience = access.live, access.positions.ranges, _patience(access)
     if np.count_nonzero(answers == UNDECIDED) >= patience // 4:
         return
-    held = access.held(identity, scratch)
-    barred, graph = access.barred(held, scratch), (live.graph, live.patch, live.hub)
-    with at_most(scratch, patience):
+    held, graph = access.held(identity, scratch), (live.graph, live.patch, live.hub)
+    with access.workspace() as space, at_most(scratch, patience):
+        barred = access.mark_barred(held, space, scratch)
         trace_back(*graph, ranges, held, barred, frozen(documents), answers, scratch)
 
 

@@ -12,10 +12,10 @@ from indexes.kernels.arrays import (
     set_bit,
     wide,
 )
-from indexes.kernels.bit_sets import clear_bit
 from indexes.kernels.compiling import kernel, lean_kernel, step
 from indexes.kernels.scratch import Scratch
-from indexes.live.patch import Patch, is_removed, keys_from, list_neighbours, visit
+from indexes.kernels.sheets import Sheet, add, remove
+from indexes.live.patch import Patch, PatchedGraph, is_removed, keys_from, list_neighbours, visit
 from indexes.visibility.positions import Ranges, is_principal
 
 
@@ -52,7 +52,7 @@ def complete_roots(
     ranges: Ranges,
     held: Ints,
     has_cover: Flags,
-    roots: Bits,
+    roots: Sheet,
     scratch: Scratch,
 ) -> None:
     """Make `roots` exactly the documents granted to the `held` principals now.
@@ -79,24 +79,34 @@ def complete_roots(
             if is_principal(ranges, revoked):
                 continue
             if not _is_linked_from(graph, patch, is_held, revoked, granted):
-                clear_bit(roots, revoked)
+                remove(roots, revoked)
     clear_words(is_held, held, 0, len(held))
 
 
 @step
-def _add_root(ranges: Ranges, position: int, roots: Bits) -> None:
+def _add_root(ranges: Ranges, position: int, roots: Sheet) -> None:
     if not is_principal(ranges, position):
-        set_bit(roots, position)
+        add(roots, position)
 
 
 @lean_kernel
-def add_linked(
-    graph: Graph, patch: Patch, visible: Bits, documents: Ints, into: Bits, room: Ints
+def meet_gates(
+    links: PatchedGraph,
+    lists: PatchedGraph,
+    held: Ints,
+    visible: Bits,
+    met: Sheet,
+    scratch: Scratch,
 ) -> None:
-    """Add those of `documents` that a visible one links to."""
-    for document in documents:
-        if _is_linked_from(graph, patch, visible, wide(document), room):
-            set_bit(into, document)
+    """Meet the documents whose restriction list names the user, if a visible one links to them."""
+    gates, room = scratch.queue[0], scratch.queue[1]
+    for principal in held:
+        for slot in range(list_neighbours(lists.graph, lists.patch, FORWARD, principal, gates)):
+            gate = wide(gates[slot])
+            if not has_bit(met.bits, gate) and _is_linked_from(
+                links.graph, links.patch, visible, gate, room
+            ):
+                add(met, gate)
 
 
 @step
