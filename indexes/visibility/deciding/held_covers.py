@@ -9,9 +9,6 @@ from indexes.kernels.sheets import Sheet, add_all, note_words
 from indexes.visibility.positions import Ranges
 from indexes.visibility.tables import BEYOND, NO_COVER, ROOTS, GroupCovers, PackedSets
 
-# Once covers have a word for every so many of a sheet's, all its blocks are noted at once.
-_NOTED_SINGLY = 16
-
 
 @kernel
 def certified_covers(
@@ -39,9 +36,8 @@ def certified_covers(
 
 
 @lean_kernel
-def take_covers(sets: PackedSets, covers: Ints, words: int, roots: Sheet, met: Sheet) -> None:
-    """`words` store them all."""
-    notes_all = _NOTED_SINGLY * words > len(met.bits)
+def take_covers(sets: PackedSets, covers: Ints, notes_all: bool, roots: Sheet, met: Sheet) -> None:
+    """`notes_all` blocks, as is quicker for large covers than to note those of each word."""
     _unite(sets, covers, ROOTS, notes_all, roots)
     add_all(met, roots, sets.words[:0])
     _unite(sets, covers, BEYOND, notes_all, met)

@@ -18,7 +18,7 @@ def run_idle(access: Access, scratch: Scratch) -> None:
     with access.workspace() as space:
         met, bits = space.met, frozen(space.barred.bits)
         bounded_search(live.graph, live.patch, tables.covers.seeds, bits, frozen(nodes), 0, 0)
-        take_covers(tables.groups.sets, nodes, 0, space.roots, met)
+        take_covers(tables.groups.sets, nodes, False, space.roots, met)
         repair(access.terrain, tables.groups.stops, space.roots.bits, bits, met, scratch)
         meet_gates(live.current, live.current, nodes, space.covered.bits, met, scratch)
         paste(met, met.clipping())

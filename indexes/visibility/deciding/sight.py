@@ -28,6 +28,7 @@ from indexes.visibility.deciding.workspace import Workspace
 
 # Group covers of this share of the documents make what the public roots add cheap to walk anew.
 _WIDE_COVERS = 1 / 16
+_NOTED_SINGLY = 16  # for covers with less than a word in so many
 _WORDS_PER_VISIT = 8  # what reading a cover costs
 
 
@@ -121,7 +122,9 @@ def _shortcut_by_group_covers(
     removed = live.patch.removed.shape[1] if len(covers) else 0
     if len(covers):
         charge(scratch, words // _WORDS_PER_VISIT + removed)
-        take_covers(groups.sets, covers, words, space.roots, space.met)
+        take_covers(
+            groups.sets, covers, _NOTED_SINGLY * words > access.words, space.roots, space.met
+        )
     complete_roots(live.graph, live.patch, ranges, held, has_cover, space.roots, scratch)
     if removed or (len(covers) and access.has_bars):
         bars = barred if access.has_bars else barred[:0]

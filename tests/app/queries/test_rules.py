@@ -8,14 +8,18 @@ import pytest
 
 from app.loading.indexing import write_indexes
 from app.loading.progress import Progress
+from app.queries import view as view_module
 from app.queries.admission import TooManyLabelsError, admit
 from app.queries.catalog import PackedIds, Window
 from app.queries.editor import Editor
 from app.queries.lineage import Lineage
 from app.queries.people.directory import Vouched
 from app.settings import IndexSettings
+from indexes.kernels import sheets
+from indexes.kernels.bit_sets import resized
 from indexes.kernels.scratch import UNLIMITED, Scratch, TooMuchWorkError
 from indexes.live import live_graph
+from indexes.visibility import listing
 from indexes.visibility.building import group_covers
 from indexes.visibility.deciding import sight, viewers
 from storage.errors import ConflictError
@@ -109,7 +113,16 @@ def check(view, oracle, rng, other_names=()):
         for k in 4, UNLIMITED:
             found = Lineage(view, scratch).reach_each(pairs, k)[0]
             assert found.tolist() == [far.get(d, UNLIMITED + 1) <= k for d in documents]
-    assert not scratch.seen.any()
+    assert are_wiped(view) and not scratch.seen.any()
+
+
+def are_wiped(view):
+    restricted, idle = view.access.bars.restrictions.stored, view.access.workspaces.idle
+    return idle and all(
+        np.array_equal(barred.bits, resized(restricted, len(barred.bits)))
+        and not any(sheet.bits.any() or sheet.used.any() for sheet in others)
+        for barred, *others in idle
+    )
 
 
 def check_facts(facts, oracle):
@@ -142,16 +155,27 @@ def list_names(table):
     return [table[number] for number in range(len(table))]
 
 
+def force_ways(monkeypatch, rng):
+    """Small graphs would otherwise never take some of these."""
+    for module, name, values in (
+        (group_covers, "SMALLEST_COVER", [1, 1, 12]),
+        (group_covers, "_BATCH", [1, 2, 64]),
+        (sheets, "SCALE", [0, 0, 1, 4]),
+        (sight, "_WIDE_COVERS", [0, 1 / 16, 99]),
+        (sight, "_NOTED_SINGLY", [0, 99]),
+        (listing, "_LOOKS_PER_MEMBER", [0, 10**9]),
+        (view_module, "_FEW_KEYS", [0, 1]),
+        (viewers, "CHECK_COST", [1, 30, 10_000]),
+        (live_graph, "_SHORT_SEARCH", [0, 8, 1000]),
+    ):
+        monkeypatch.setattr(module, name, rng.choice(values))
+
+
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("shape", ["wiki", "drive", "flat", "cited"])
 def test_every_revision_agrees_with_the_oracle(tmp_path, monkeypatch, shape, seed):
     rng = random.Random(f"{shape} {seed}")
-    # Small graphs would otherwise never take these ways.
-    monkeypatch.setattr(group_covers, "SMALLEST_COVER", rng.choice([1, 1, 12]))
-    monkeypatch.setattr(group_covers, "_BATCH", rng.choice([1, 2, 64]))
-    monkeypatch.setattr(sight, "_WIDE_COVERS", rng.choice([0, 1 / 16, 99]))
-    monkeypatch.setattr(viewers, "CHECK_COST", rng.choice([1, 30, 10_000]))
-    monkeypatch.setattr(live_graph, "_SHORT_SEARCH", rng.choice([0, 8, 1000]))
+    force_ways(monkeypatch, rng)
     size = rng.choice([30, 90, 200])
     oracle = random_company(seed, size) if shape == "wiki" else random_shape(shape, seed, size)
     facts = fold(NOTHING, [entry(as_changes(oracle))])
