@@ -80,7 +80,7 @@ def _beside_a_check(corpus: ServedCorpus, client: Client) -> Row:
     listing, check = median_milliseconds(
         (client, listings[_DENIES:]), (client, corpus.check_requests(_LISTINGS))
     )
-    writes, after, totals = [], [], []
+    writes, after, totals = [], [], list[int]()
     for user, request in zip(users[:_DENIES], listings, strict=False):
         before = client.json(request)["documents"]
         if len(totals) < _SEARCHED_USERS // _TURN:

@@ -163,7 +163,8 @@ class Access:
     @cached_property
     def terrain(self) -> Terrain:
         covers, patch = self.tables.covers, self.live.patch
-        return Terrain(self.live.graph, patch, covers, find_cuts(covers.end, patch.removed))
+        cuts = find_cuts(covers.end, patch.removed)
+        return Terrain(self.live.graph, patch, covers, self.tables.groups.stops, cuts)
 
 
 def _with_flags(bits: Bits, edits: Edits, node_count: int) -> Bits:

@@ -47,6 +47,7 @@ class Terrain(NamedTuple):
     graph: Graph
     patch: Patch
     covers: Covers
+    stops: Bits  # of the group covers
     cuts: Ints  # the documents that have lost the link from their parent
 
 
@@ -145,11 +146,12 @@ def _is_open(walk: Walk, met_node: int) -> bool:
 
 @step
 def _is_open_seed(terrain: Terrain, walk: Walk, met_node: int) -> bool:
-    """The top of a tree serves as one."""
+    """A tree under a stop serves as a seed's cover too, since no other cover enters it."""
     covers = terrain.covers
     if met_node >= len(covers.end) or not _is_open(walk, met_node):
         return False
-    return has_bit(covers.tops, met_node) or has_bit(covers.seeds, met_node)
+    is_under_stop = has_bit(terrain.stops, met_node) and has_bit(covers.tops, met_node)
+    return is_under_stop or has_bit(covers.seeds, met_node)
 
 
 @step

@@ -19,7 +19,7 @@ def run_idle(access: Access, scratch: Scratch) -> None:
         met, bits = space.met, frozen(space.barred.bits)
         bounded_search(live.graph, live.patch, tables.covers.seeds, bits, frozen(nodes), 0, 0)
         take_covers(tables.groups.sets, nodes, False, space.roots, met)
-        repair(access.terrain, tables.groups.stops, space.roots.bits, bits, met, scratch)
+        repair(access.terrain, space.roots.bits, bits, met, scratch)
         meet_gates(live.current, live.current, nodes, space.covered.bits, met, scratch)
         paste(met, met.clipping())
         meets(met.clipping(), bits)

@@ -31,11 +31,9 @@ from indexes.visibility.tables import Covers
 
 
 @lean_kernel
-def repair(
-    terrain: Terrain, stops: Bits, roots: Bits, barred: Bits, united: Sheet, scratch: Scratch
-) -> None:
+def repair(terrain: Terrain, roots: Bits, barred: Bits, united: Sheet, scratch: Scratch) -> None:
     """`barred` may be empty, which saves reading it. Check the allowance afterwards."""
-    graph, patch, covers, covered = terrain.graph, terrain.patch, terrain.covers, united.bits
+    (graph, patch, covers, stops, _), covered = terrain, united.bits
     suspects, gone, is_suspect = scratch.queue[0], scratch.queue[1], scratch.seen[0]
     gone_count = _drop_barred(barred, stops, united, gone)
     suspect_count = 0

@@ -128,7 +128,7 @@ def _shortcut_by_group_covers(
     complete_roots(live.graph, live.patch, ranges, held, has_cover, space.roots, scratch)
     if removed or (len(covers) and access.has_bars):
         bars = barred if access.has_bars else barred[:0]
-        repair(access.terrain, groups.stops, space.roots.bits, bars, space.met, scratch)
+        repair(access.terrain, space.roots.bits, bars, space.met, scratch)
     charge(scratch)
     return len(covers), documents > _WIDE_COVERS * ranges.first_principal
 
