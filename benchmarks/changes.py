@@ -2,18 +2,22 @@
 
 import shutil
 import time
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from itertools import takewhile, tee
 
+import numpy as np
+
 from benchmarks.bench import Bench, Row, Tables, progress, require
 from benchmarks.client import Client, get, median_milliseconds, post, ratios, timings
 from benchmarks.corpus import SHAPES
+from benchmarks.datasets import read_edges
+from benchmarks.new_links import LINK_KINDS, plain_answers, redirect_new_links
 from benchmarks.reference import REFERENCE
 from benchmarks.served import ServedCorpus
 from benchmarks.servers import Server, eventually
-from indexes.condensation import find_components
-from indexes.live.levels import stored_levels
+from benchmarks.shapes import Edges, random_dag
 from storage.facts import GROUP_PREFIX, VISIBILITIES, Pairs
 from storage.names import Names
 
@@ -21,6 +25,9 @@ _WRITES_A_SECOND = 20
 _WRITING_SECONDS = 8
 _PENDING = 4000
 _SINGLE_WRITES = 300
+_LATER_WRITES = 30  # of ten changes each
+_SEARCHED_SHAPES = "siloed", "cited"  # On the others, the index or the hub settles nearly all.
+_CRAWL = "cnr-2000"
 
 
 def mixed_changes(corpus: ServedCorpus, count: int) -> list[dict[str, str]]:
@@ -55,38 +62,84 @@ def mixed_changes(corpus: ServedCorpus, count: int) -> list[dict[str, str]]:
 
 
 def measure(bench: Bench) -> Tables:
-    rows = [_shape(bench, shape) for shape in SHAPES if bench.wants(shape)]
-    pending = [row for row, _ in rows]
-    if bench.wants("cited"):
-        pending.append(progress({"shape": "cited, in order"} | _in_order(bench)))
-    return {"changes": pending, "during writes": [row for _, row in rows]}
+    pending, writing, linking = [], [], []
+    for shape in filter(bench.wants, SHAPES):
+        corpus = ServedCorpus(bench, shape)
+        reads, writes = _shape(bench, shape, corpus)
+        pending.append(reads)
+        writing.append(writes)
+        if shape in _SEARCHED_SHAPES:
+            linking += _by_kind_of_link(bench, shape, corpus, LINK_KINDS)
+    for name, edges, kinds in _bare_graphs(bench):
+        linking += _by_kind_of_link(bench, name, _with_a_few_rules(bench, name, edges), kinds)
+    return {
+        "changes": pending,
+        "batch reach by kind of new link": linking,
+        "during writes": writing,
+    }
 
 
-def _in_order(bench: Bench) -> Row:
-    """Random links close cycles, which make reach easy. Here every new link keeps to the order."""
-    corpus, copy = ServedCorpus(bench, "cited"), bench.work / "changed"
-    levels = stored_levels(corpus.links, find_components(corpus.links)[0])
-    changes = mixed_changes(corpus, _PENDING)
-    for change in changes:
-        if change["op"] == "add_edge":
-            ends = change["source"], change["target"]
-            change["target"], change["source"] = sorted(
-                ends, key=lambda end: levels[corpus.facts.documents.number(end)]
-            )
-    with (
-        corpus.serve() as clean_server,
-        corpus.serve_copy(copy) as server,
-        Client(clean_server.port) as clean,
-        Client(server.port) as changed,
-    ):
-        changed.send(post("/v1/changes", changes=changes))
-        row = ratios({"batch": corpus.batch_requests(60, 1000)}, changed, clean, "clean")
+def _bare_graphs(bench: Bench) -> Iterator[tuple[str, Edges, tuple[str, ...]]]:
+    for path in sorted(bench.graphs.glob(f"{_CRAWL}.*"))[:1] if bench.graphs else ():
+        if bench.wants(_CRAWL):
+            yield _CRAWL, read_edges(path), LINK_KINDS
+    if bench.wants(name := "random DAG, degree 5"):
+        yield name, random_dag(bench.sized(1_000_000), 5), LINK_KINDS[:1]
+
+
+def _with_a_few_rules(bench: Bench, name: str, edges: Edges) -> ServedCorpus:
+    """So that there is something for each kind of change."""
+    name = name.replace(" ", "")
+    if not (folder := bench.work / f"files-{name}").exists():
+        edges.write(folder)
+        grants = (f"{node},group:g{row}\n" for row, node in enumerate(edges.sources[::1000]))
+        members = (f"g{row},user:u{row}\n" for row in range(1000))
+        (folder / "grants.csv").write_text("".join(("document,principal\n", *grants)))
+        (folder / "members.csv").write_text("".join(("group,member\n", *members)))
+    return ServedCorpus(bench, name, folder)
+
+
+def _by_kind_of_link(
+    bench: Bench, name: str, corpus: ServedCorpus, kinds: tuple[str, ...]
+) -> list[Row]:
+    rows, copy = [], bench.work / "changed"
+    with corpus.serve() as clean_server, Client(clean_server.port) as clean:
+        corpus.settle(clean)
+        for kind in kinds:
+            corpus.deleted.clear()
+            changes = mixed_changes(corpus, _PENDING + 10 * _LATER_WRITES)
+            redirect_new_links(corpus, changes, kind)
+            with corpus.serve_copy(copy) as server, Client(server.port) as changed:
+                row = _batches(corpus, changes, changed, clean)
+            rows.append(progress({"shape": name, "new links": kind} | row))
     shutil.rmtree(copy)
-    return row
+    return rows
 
 
-def _shape(bench: Bench, shape: str) -> tuple[Row, Row]:
-    corpus, copy = ServedCorpus(bench, shape), bench.work / "changed"
+def _batches(
+    corpus: ServedCorpus, changes: list[dict[str, str]], changed: Client, clean: Client
+) -> Row:
+    first, *batches = corpus.batch_requests(101, 1000)
+    changed.send(post("/v1/changes", changes=changes[:_PENDING]))
+    changed.send(get("/v1/stats"))
+    row: Row = {"first ms": changed.milliseconds(first)}
+    row |= ratios({"batch": batches}, changed, clean, "clean")
+    times = []
+    for start, batch in zip(range(_PENDING, len(changes), 10), batches, strict=False):
+        changed.send(post("/v1/changes", changes=changes[start : start + 10]))
+        times.append((changed.milliseconds(batch), clean.milliseconds(batch)))
+    after, usual = np.median(times, axis=0).tolist()
+    stats = changed.json(get("/v1/stats"))
+    is_pending = stats["pending_changes"] >= _PENDING and not stats["rebuild"]["running"]
+    require(is_pending, "the changes were pending throughout")
+    pairs = np.reshape(corpus.documents(600), (-1, 2)).tolist()
+    answers = changed.json(post("/v1/reach", pairs=pairs))["results"]
+    require(answers == plain_answers(corpus, changes, pairs), "a plain search agrees")
+    return row | {"after a write ms": after, "after a write ÷ clean": after / usual}
+
+
+def _shape(bench: Bench, shape: str, corpus: ServedCorpus) -> tuple[Row, Row]:
+    copy = bench.work / "changed"
     with ExitStack() as stack:
         clean = stack.enter_context(Client(stack.enter_context(corpus.serve()).port))
         corpus.settle(clean)

@@ -17,6 +17,7 @@ from indexes.kernels.bit_sets import clear_bit
 from indexes.kernels.compiling import lean_kernel, step
 from indexes.kernels.scratch import NO, UNDECIDED, YES
 from indexes.live.patch import Patch, list_neighbours
+from indexes.live.prefetching import look_ahead
 
 
 class Changes(NamedTuple):
@@ -58,6 +59,7 @@ def _spread(
     """Attach all that the queued nodes lead to."""
     queue, others, head = queues[0], queues[1], 0
     while head < tail:
+        look_ahead(graph, side, queue, head, tail, tree)
         node = wide(queue[head])
         head += 1
         for slot in range(list_neighbours(graph, patch, side, node, others)):
@@ -92,6 +94,7 @@ def _detach(
             queue[tail] = far
             tail += 1
     while head < tail:
+        look_ahead(graph, side, queue, head, tail, tree)
         node = wide(queue[head])
         head += 1
         for slot in range(list_neighbours(graph, patch, side, node, others)):

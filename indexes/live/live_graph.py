@@ -1,8 +1,8 @@
 """An indexed graph together with the changes since. Every answer is exact.
 
 A pair goes only as far down this list as it must: the index, if no change can have affected it; the
-beacons; the hub's stored paths; a search between its ends' levels; the index again, to see whether
-the added edges could bridge the pair at all; a search to the end.
+beacons and landmarks; a search of the outline; the hub's stored paths; a search between its ends'
+levels; the index again, to see whether the added edges could bridge the pair; a search to the end.
 """
 
 from collections.abc import Iterator
@@ -18,8 +18,9 @@ from indexes.hops.index import HopIndex
 from indexes.kernels.arrays import LOW_HALF, Bits, Bytes, Flags, Ints, Longs, Numbers, frozen
 from indexes.kernels.scratch import NO, UNDECIDED, UNLIMITED, YES, Scratch, TooMuchWorkError, charge
 from indexes.live.doubt import doubts_both, is_in_doubt, no_doubts, retract_doubtful, spread_doubt
-from indexes.live.guides import Guidance, Guides
+from indexes.live.guides import Effort, Guidance, Guides
 from indexes.live.hub import Hub
+from indexes.live.outline import settle_on_outline
 from indexes.live.patch import Patch, PatchedGraph, edit_patch
 from indexes.live.search import settle_pairs, shortest_path, walk
 from indexes.live.sight import EVERYTHING, Sight, sees_each
@@ -29,6 +30,7 @@ _SHORT_SEARCH = 1000
 _LONGER = 100
 _MOST_BRIDGES = 16
 _FEW_PAIRS = 16
+_FIRST_PART, _PART_WORK = 32, 200_000
 
 
 @contextmanager
@@ -59,7 +61,7 @@ class LiveGraph:
         cls, graph: Graph, reach: ReachIndex, hops: HopIndex | None, hub: Hub, budget: int
     ) -> "LiveGraph":
         patch = Patch.empty(graph)
-        guides = Guides(graph, reach.component, hub, patch, budget)
+        guides = Guides(graph, reach, hub, patch, budget)
         return cls(graph, reach, hops, hub, patch, no_doubts(graph), guides)
 
     def edited(self, keys: Longs, present: Flags) -> "LiveGraph":
@@ -202,7 +204,7 @@ class LiveGraph:
         guidance: Guidance,
         scratch: Scratch,
     ) -> tuple[int, int]:
-        graph = self.graph, self.patch, self.hub, sight, guidance.levels
+        graph = self.graph, self.patch, guidance.hub, sight, guidance.levels
         return settle_pairs(*graph, sources, targets, k, patience, answers, scratch)
 
     def _settle_doubts(
@@ -227,28 +229,47 @@ class LiveGraph:
     ) -> None:
         if UNDECIDED not in answers:
             return
-        guides, is_reach = self.guides, k == UNLIMITED
-        guidance = guides.at(self.patch, scratch)
+        guidance, is_reach = self.guides.at(self.patch, scratch), k == UNLIMITED
         guidance.judge(sources, targets, is_reach, answers)
-        pending, size = np.flatnonzero(answers == UNDECIDED), _FEW_PAIRS
+        pending = np.flatnonzero(answers == UNDECIDED)
+        # The pairs go in parts, so that a guide which the first ones earn helps the rest.
+        size = _FIRST_PART if is_reach else len(pending)
         while len(pending):
-            # While a guide may yet be added, the pairs go in growing parts, so it helps the rest.
-            price = guides.price if is_reach else None
-            size = len(pending) if price is None else size
-            part, pending, size = pending[:size], pending[size:], 4 * size
-            found, before = answers[part], int(scratch.allowance[0])
-            ends = frozen(sources[part]), frozen(targets[part])
-            _, waypoint = self._search(*ends, k, patience, found, EVERYTHING, guidance, scratch)
-            charge(scratch)
+            part, pending = pending[:size], pending[size:]
+            found, ends = answers[part], (frozen(sources[part]), frozen(targets[part]))
+            effort = self._search_part(*ends, k, patience, found, guidance, scratch)
             answers[part] = found
-            work = before - int(scratch.allowance[0])
-            # Short searches go nowhere that many pairs share, unless it is to the hub.
-            if price is not None and (guides.wants_hub or work > len(part) * _SHORT_SEARCH // 8):
-                guides.searched += work
-                if guides.searched >= price:
-                    guidance = guides.add_one(self.patch, waypoint, scratch)
-                    guidance.judge(sources, targets, True, answers)
-                    pending, size = np.flatnonzero(answers == UNDECIDED), _FEW_PAIRS
+            self.guides.count_toward_rebuild(effort)
+            if is_reach and (better := self.guides.earn(self.patch, effort, scratch)):
+                guidance, size = better, _FIRST_PART
+                guidance.judge(sources, targets, True, answers)
+                pending = np.flatnonzero(answers == UNDECIDED)
+            else:
+                size = min(16 * size, size * _PART_WORK // (effort.work + 1) + 1)
+
+    def _search_part(
+        self,
+        sources: Ints,
+        targets: Ints,
+        k: int,
+        patience: int,
+        answers: Bytes,
+        guidance: Guidance,
+        scratch: Scratch,
+    ) -> Effort:
+        outline, before = guidance.outline, int(scratch.allowance[0])
+        sloping, met_in, waypoint = 0, -1, -1
+        if outline and k == UNLIMITED:
+            sloping, met_in = settle_on_outline(outline, sources, targets, answers, scratch)
+            charge(scratch)
+        on_outline = before - int(scratch.allowance[0]) - sloping
+        if UNDECIDED in answers.tobytes():
+            ends = sources, targets
+            waypoint = self._search(*ends, k, patience, answers, EVERYTHING, guidance, scratch)[1]
+            charge(scratch)
+        other = before - int(scratch.allowance[0]) - sloping
+        waypoint = met_in if 2 * on_outline > other else waypoint
+        return Effort(len(sources), sloping, other, waypoint)
 
     def _may_be_bridged(self, source: int, target: int, scratch: Scratch) -> bool:
         """False only if no path exists even with every removed edge put back."""

@@ -7,7 +7,7 @@ from indexes.kernels.arrays import Bytes, Ints, clear_words, has_bit, wide
 from indexes.kernels.compiling import kernel, lean_kernel, step
 from indexes.kernels.scratch import NO, UNDECIDED, UNLIMITED, YES, Scratch, spend
 from indexes.live.hub import Hub, joins_hub
-from indexes.live.levels import Band, band_between, is_in_band
+from indexes.live.levels import Band, Levels, band_between, is_in_band
 from indexes.live.patch import Patch, follow, stored_degree, visit
 from indexes.live.sight import Sight, sees
 
@@ -47,7 +47,7 @@ def _meet(
     graph: Graph,
     patch: Patch,
     sight: Sight,
-    levels: Ints,
+    levels: Levels,
     source: int,
     target: int,
     k: int,
@@ -89,7 +89,7 @@ def settle_pairs(
     patch: Patch,
     hub: Hub,
     sight: Sight,
-    levels: Ints,
+    levels: Levels,
     sources: Ints,
     targets: Ints,
     k: int,
@@ -131,7 +131,8 @@ def shortest_path(
     graph: Graph, patch: Patch, sight: Sight, source: int, target: int, k: int, scratch: Scratch
 ) -> Ints:
     """Its nodes; none if there is no path, or if the allowance ran out."""
-    parents, no_levels = np.empty(scratch.queue.shape, np.int32), graph.offsets[FORWARD, :0]
+    parents, nothing = np.empty(scratch.queue.shape, np.int32), graph.offsets[FORWARD, :0]
+    no_levels = Levels(nothing, wide(0), nothing)
     _, meeting = _meet(
         graph, patch, sight, no_levels, source, target, k, wide(UNLIMITED), parents, scratch
     )

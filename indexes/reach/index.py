@@ -120,6 +120,13 @@ class ReachIndex(Index):
         tables = self.tables.bloom if isinstance(self.tables, LandmarkBits) else self.tables
         return (tables.condensed if isinstance(tables, Bloom) else tables).component
 
+    @property
+    def dag(self) -> Graph | None:
+        """Every edge between two components, if this index happens to hold them."""
+        tables = self.tables.bloom if isinstance(self.tables, LandmarkBits) else self.tables
+        is_whole = isinstance(tables, Bloom) and not self.description.get("redundant_edges_removed")
+        return tables.condensed.dag if is_whole else None
+
     def query(self, sources: ArrayLike, targets: ArrayLike, *, threads: int = 1) -> Flags:
         """For each pair, whether the source reaches the target."""
         return answer_batch(

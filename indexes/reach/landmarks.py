@@ -21,7 +21,7 @@ from indexes.kernels.scratch import UNDECIDED, Scratch
 from indexes.reach.blocks import BLOCK, order_block
 from indexes.reach.closing_search import close_in, new_summaries
 
-_WORDS = 4
+WORDS = 4
 _AHEAD = 16
 
 
@@ -33,19 +33,24 @@ class LandmarkBits(NamedTuple):
 def build_landmark_bits(condensed: Condensation, budget: int) -> LandmarkBits:
     count = condensed.dag.node_count
     # The Bloom filters take as much as the bits.
-    require("the landmark bits", 2 * 16 * _WORDS * count, budget)
-    bits = aligned_zeros((2, count, _WORDS), np.int64)
-    _choose_landmarks(condensed.dag, bits)
-    _spread_bits(condensed.dag, bits)
+    require("the landmark bits", 2 * 16 * WORDS * count, budget)
+    bits = landmark_bits(condensed.dag)
     return LandmarkBits(build_bloom(condensed, budget), frozen(bits))
+
+
+def landmark_bits(dag: Graph) -> Longs:
+    bits: Longs = aligned_zeros((2, dag.node_count, WORDS), np.int64)
+    _choose_landmarks(dag, bits)
+    _spread_bits(dag, bits)
+    return bits
 
 
 @lean_kernel
 def _choose_landmarks(dag: Graph, bits: Longs) -> None:
     """The best connected component in each stretch of the order. Stretches share edges evenly."""
     node = 0
-    for landmark in range(64 * _WORDS):
-        ends = 2 * dag.neighbours.shape[1] * (landmark + 1) // (64 * _WORDS)
+    for landmark in range(64 * WORDS):
+        ends = 2 * dag.neighbours.shape[1] * (landmark + 1) // (64 * WORDS)
         best, most_paths = 0, 0
         while wide(dag.offsets[FORWARD, node]) + dag.offsets[BACKWARD, node] < ends:
             paths = degree(dag, FORWARD, node) * degree(dag, BACKWARD, node)
@@ -64,7 +69,7 @@ def _spread_bits(dag: Graph, bits: Longs) -> None:
         for turn in range(count):
             node = count - 1 - turn if side == FORWARD else turn
             for other in adjacent(dag, side, node):
-                for word in range(_WORDS):
+                for word in range(WORDS):
                     bits[side, node, word] |= bits[side, other, word]
 
 
@@ -80,11 +85,11 @@ def query_landmark_bits(
         left = 0
         for slot in range(count):
             coming = min(slot + _AHEAD, count - 1)
-            prefetch(ahead, _WORDS * pending[coming, 1])
-            prefetch(behind, _WORDS * pending[coming, 2])
+            prefetch(ahead, WORDS * pending[coming, 1])
+            prefetch(behind, WORDS * pending[coming, 2])
             pair, source, target = pending[slot, 0], pending[slot, 1], pending[slot, 2]
             shared = 0
-            for word in range(_WORDS):
+            for word in range(WORDS):
                 shared |= ahead[np.uint64(source), word] & behind[np.uint64(target), word]
             answers[np.uint64(pair)] = shared != 0
             pending[left, 0], pending[left, 1], pending[left, 2] = pair, source, target

@@ -167,19 +167,20 @@ async def list_ancestors(query: Annotated[RelativesQuery, Query()], service: Ser
     return await _relatives("ancestors", BACKWARD, query, service)
 
 
-def _note_demand(view: View, k: int, service: Service) -> None:
-    """Has the k-hop labels built, if they would answer this faster."""
-    if k == UNLIMITED or not view.descriptions["khop"]["improvable"]:
-        return
-    tenant = service.settings.stored_tenant
-    # The default tenant's rebuilder keeps looking.
-    if note_hop_question(service.settings, service.board) and tenant != DEFAULT:
-        service.worker.call_owner(tenant, False)
+def _ask_for_better_indexes(view: View, k: int, service: Service) -> None:
+    """A rebuild, if pending changes have cost that much; k-hop labels, if they would serve this."""
+    if view.links.guides.calls_for_rebuild():
+        service.follower.ask_for_rebuild()
+    if k != UNLIMITED and view.descriptions["khop"]["improvable"]:
+        tenant = service.settings.stored_tenant
+        # The default tenant's rebuilder keeps looking.
+        if note_hop_question(service.settings, service.board) and tenant != DEFAULT:
+            service.worker.call_owner(tenant, False)
 
 
 async def _one(query: PairQuery, k: int, service: Service) -> dict[str, Any]:
     view = await service.view(query)
-    _note_demand(view, k, service)
+    _ask_for_better_indexes(view, k, service)
     run = service.quickly if query.user is None else service.slowly
     found = await run(
         view, lambda s: lineage_for(view, query, s).reaches(query.source, query.target, k)
@@ -189,7 +190,7 @@ async def _one(query: PairQuery, k: int, service: Service) -> dict[str, Any]:
 
 async def _many(body: PairBatch, k: int, service: Service) -> bytes:
     view = await service.view(body)
-    _note_demand(view, k, service)
+    _ask_for_better_indexes(view, k, service)
 
     def answer(scratch: Scratch) -> bytes:
         found, unknown = lineage_for(view, body, scratch).reach_each(body.pairs, k)

@@ -12,9 +12,11 @@ from app.loading.improving import next_to_improve
 from app.loading.loader import Loader
 from app.loading.progress import Progress
 from app.serving import builder, rebuilds
+from app.serving.board import REBUILD_TICKET
 from benchmarks.servers import Server, eventually
 from benchmarks.shapes import web
 from indexes import HopIndex
+from indexes.live import guides
 from storage.snapshots import data_directory
 from tests.app.tenants.tenancy import run
 from tests.local_service import LocalService, prepare
@@ -67,6 +69,21 @@ def test_an_index_that_does_not_fit_is_not_tried_again(tmp_path, monkeypatch):
         api.write(change("add_edge", "1", "new"))
         api.rebuild()
         assert improvable() == "khop"
+
+
+def test_searches_that_have_cost_a_rebuild_ask_for_one_once(tmp_path, monkeypatch):
+    def asks_for_rebuild():
+        before = api.service.board.numbers[REBUILD_TICKET]
+        for _ in range(8):
+            api.post("/v1/khop", pairs=[["0", str(n)] for n in range(300)], k=400)
+        return api.service.board.numbers[REBUILD_TICKET] != before
+
+    monkeypatch.setattr(guides, "_LEAST_REBUILD_COST", 0)
+    (tmp_path / "edges.csv").write_text("".join(f"{n},{n + 1}\n" for n in range(300)))
+    with LocalService(tmp_path / "data", edges=tmp_path / "edges.csv") as api:
+        assert not asks_for_rebuild()
+        api.write(change("add_edge", "0", "2"), change("remove_edge", "0", "1"))
+        assert asks_for_rebuild() and not asks_for_rebuild()
 
 
 @pytest.fixture
