@@ -15,7 +15,8 @@ from app.loading.input_files import source_inputs
 from app.settings import FilesSource, UsageError
 from storage.reading.formats.detection import read_sbom
 from storage.reading.formats.graphs.sbom import Sbom
-from storage.reading.source import Source, counted, shown
+from storage.reading.source import Source, shown
+from storage.wording import counted
 
 # A range, a pattern or a list would match nothing, and so pass.
 _NOT_A_NAME = re.compile(r"[<>=*?^,;\[\]\n\r\t]|^\S+ +v?\d+\.\d")

@@ -11,6 +11,7 @@ from app.loading.syncing.syncer import Prospect
 from app.serving.lapses import present_time
 from app.settings import Settings
 from storage.snapshots.data_directory import DataDirectory
+from storage.wording import counted
 
 _MOST_LISTED = 20
 
@@ -40,7 +41,7 @@ def _show_users(found: Preview, verb: str, counts: np.ndarray) -> None:
     if not total:
         print(f"No known user would {verb} a document.")
         return
-    print(f"{_counted(total, 'user')} would {verb} documents, {counts.sum():,} in all:")
+    print(f"{counted(total, 'user')} would {verb} documents, {counts.sum():,} in all:")
     largest = np.lexsort((positions, -counts))[: min(total, _MOST_LISTED)]
     name = found.stage.user_name
     _list((f"{counts[row]:11,}  {quoted(name(positions.item(row)))}" for row in largest), total)
@@ -49,11 +50,11 @@ def _show_users(found: Preview, verb: str, counts: np.ndarray) -> None:
 def _show_strangers(found: Preview) -> None:
     positions, gained, lost = found.strangers
     opened = np.sort(positions[gained > 0])
-    print(f"Strangers would newly see {_counted(len(opened), 'document')}{':.'[not len(opened)]}")
+    print(f"Strangers would newly see {counted(len(opened), 'document')}{':.'[not len(opened)]}")
     names = (found.stage.documents[number].decode() for number in opened[:_MOST_LISTED].tolist())
     _list((f"  {quoted(name)}" for name in names), len(opened))
     if lost.any():
-        print(f"They would no longer see {_counted(int(lost.sum()), 'document')}.")
+        print(f"They would no longer see {counted(int(lost.sum()), 'document')}.")
 
 
 def _list(lines: Iterable[str], total: int) -> None:
@@ -61,7 +62,3 @@ def _list(lines: Iterable[str], total: int) -> None:
         print(line)
     if total > _MOST_LISTED:
         print(f"  and {total - _MOST_LISTED:,} more")
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -18,9 +18,9 @@ from storage.facts import PRIVATE, Facts
 from storage.importers.undefined import undefined_principals
 from storage.reading.drafting.plans import CHECK, DECIDE, comment
 from storage.reading.importing import import_files
-from storage.reading.source import counted
 from storage.sources.conflicts import check_sources
 from storage.sources.union import united
+from storage.wording import counted
 
 # A kind that knows its files by their content goes before `draft_files`, which takes the rest.
 DRAFTERS: list[Drafter] = [draft_exports, draft_files]

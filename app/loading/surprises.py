@@ -11,9 +11,9 @@ from storage.facts import NO_PAIRS, PASSTHROUGH, PRIVATE, VISIBILITIES, Facts, n
 from storage.importers.undefined import undefined_principals
 from storage.journal.counting import row_counts
 from storage.reading.inputs import Inputs
-from storage.reading.source import counted
 from storage.sources.union import united
 from storage.tables.strings import as_arrow
+from storage.wording import counted
 
 # The file that each table comes from, and what a row of it is called.
 _TABLES = {

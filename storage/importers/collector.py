@@ -26,9 +26,10 @@ from storage.facts import (
 )
 from storage.importers.options import HELPER_PREFIX
 from storage.names import MAX_ID_BYTES, Names
-from storage.reading.source import counted, shown
+from storage.reading.source import shown
 from storage.tables.builder import FactsBuilder, Numbers, Times
 from storage.tables.strings import BATCH_ROWS, as_arrow, prefixed
+from storage.wording import counted
 
 EVERYONE = f"{DOMAIN_PREFIX}*"
 

@@ -8,8 +8,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from storage.facts import GROUP_PREFIX, USER_PREFIX, Facts
-from storage.reading.source import counted, shown
+from storage.reading.source import shown
 from storage.tables.strings import as_arrow
+from storage.wording import counted
 
 # What importers make up for themselves, which may well be empty.
 _OWN_GROUP = rf"^{GROUP_PREFIX}~?reachd[:/]"

@@ -14,9 +14,10 @@ from storage.reading.applying.lists import SINGLE, one_to_a_row
 from storage.reading.applying.names import check_ids
 from storage.reading.applying.rows import Rows
 from storage.reading.guessing import edge_columns
-from storage.reading.source import UNDIRECTED, Batch, Role, Source, counted, shown
+from storage.reading.source import UNDIRECTED, Batch, Role, Source, shown
 from storage.tables.encoding import FactsBuilder
 from storage.tables.strings import cell_sizes, first_true, prefixed
+from storage.wording import counted
 
 _BOTH_WAYS = (UNDIRECTED, "mutual")
 _DIRECTIONS = (*_BOTH_WAYS, "directed", "")

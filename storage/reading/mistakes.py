@@ -15,10 +15,11 @@ from storage.reading.guessing.header_row import warn_of_header
 from storage.reading.guessing.own_columns import has_telling_word
 from storage.reading.guessing.spelling import plain
 from storage.reading.plan import Mark
-from storage.reading.source import PADDING, Source, counted, shown
+from storage.reading.source import PADDING, Source, shown
 from storage.tables.builder import Numbers
 from storage.tables.numbering import Numbering, hash_strings
 from storage.tables.strings import as_arrow, flat, slices
+from storage.wording import counted
 
 _INVISIBLE = PADDING + "\u200b\u200e\u200f\u2060"
 _NO_VALUE = ("NULL", "null", "None", "NaN", "nan", "NA", "N/A", "#N/A", "<NA>", "\\N")

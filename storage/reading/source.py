@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from storage.errors import InputError
 from storage.reading.inputs import InputFile
+from storage.wording import counted
 
 # Dropped around a cell that is not quoted: space, tab, no-break space and a stray byte-order mark.
 PADDING = " \t\u00a0\ufeff"
@@ -199,7 +200,3 @@ class Source:
 def shown(value: str) -> str:
     """A value as a message quotes it: short, on one line, and harmless to a terminal."""
     return repr(value if len(value) <= 60 else value[:57] + "...")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

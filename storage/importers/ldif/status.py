@@ -13,7 +13,8 @@ from storage.facts import NEVER
 from storage.importers.collector import Collector, microseconds
 from storage.importers.directory import Mask
 from storage.importers.ldif.entries import Entries
-from storage.reading.source import counted, shown
+from storage.reading.source import shown
+from storage.wording import counted
 
 _ACCOUNT_DISABLED = 0x2
 _FROM_1601_TO_1970 = 11_644_473_600 * clock.SECOND

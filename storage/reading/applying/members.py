@@ -19,9 +19,10 @@ from storage.reading.applying.lists import one_to_a_row
 from storage.reading.applying.names import Namer
 from storage.reading.applying.rows import Rows
 from storage.reading.plan import Mark
-from storage.reading.source import Source, counted
+from storage.reading.source import Source
 from storage.tables.builder import Numbers, Times
 from storage.tables.strings import as_arrow
+from storage.wording import counted
 
 _MOST_DENIES_KEPT = 10_000_000
 

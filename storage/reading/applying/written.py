@@ -8,7 +8,8 @@ import pyarrow as pa
 from storage.facts import COLUMN_NAMES
 from storage.reading.applying.rows import Rows
 from storage.reading.plan import ColumnPlan, Plan, plan_line
-from storage.reading.source import GUARD, Batch, Columns, Extra, Source, counted, shown
+from storage.reading.source import GUARD, Batch, Columns, Extra, Source, shown
+from storage.wording import counted
 
 _NOWHERE = -1
 

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from storage.errors import InputError
 from storage.reading.guessing.header_row import COMMENT, SAMPLE_ROWS, settle_layout
-from storage.reading.source import Batch, Source, counted
+from storage.reading.source import Batch, Source
 from storage.reading.text import scanner
 from storage.reading.text.decoding import MAX_ROW_BYTES, Block
 from storage.reading.text.delimiters import (
@@ -24,6 +24,7 @@ from storage.reading.text.delimiters import (
     split_rows,
 )
 from storage.reading.text.plain_csv import parse_plain
+from storage.wording import counted
 
 _SAMPLE_BYTES = 1 << 20
 _MAX_THREADS = 8

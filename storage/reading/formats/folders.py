@@ -15,10 +15,10 @@ from storage.reading.source import (
     Extra,
     Role,
     Source,
-    counted,
     place_array,
     shown,
 )
+from storage.wording import counted
 
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 _MOST_WARNINGS = 10

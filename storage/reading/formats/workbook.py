@@ -19,8 +19,9 @@ from storage.reading.guessing.header_row import (
     find_header,
     settle_layout,
 )
-from storage.reading.source import PADDING, Batch, Role, Source, counted, shown
+from storage.reading.source import PADDING, Batch, Role, Source, shown
 from storage.reading.text.compression import Content
+from storage.wording import counted
 
 # A spreadsheet keeps 15 digits of a number and zeroes the rest.
 _EXACT_BELOW = 10**15

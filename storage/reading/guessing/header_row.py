@@ -8,7 +8,8 @@ from typing import NamedTuple
 from storage.facts import COLUMN_NAMES, GROUP_PREFIX, USER_PREFIX, VISIBILITIES
 from storage.reading.guessing import edge_columns, edge_lists, own_columns
 from storage.reading.guessing.spelling import plain
-from storage.reading.source import Columns, Extra, Source, counted, shown
+from storage.reading.source import Columns, Extra, Source, shown
+from storage.wording import counted
 
 SAMPLE_ROWS = 200
 _TITLE_ROWS = 30

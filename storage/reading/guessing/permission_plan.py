@@ -30,7 +30,8 @@ from storage.reading.guessing.other_columns import QUALIFY_NOTHING, OtherColumns
 from storage.reading.guessing.row_verdicts import judge_domains, judge_switches
 from storage.reading.guessing.value_verdicts import Judge, Verdict, Verdicts
 from storage.reading.plan import DROP, ColumnPlan, Mark
-from storage.reading.source import PADDING, Batch, Extra, Source, counted, shown
+from storage.reading.source import PADDING, Batch, Extra, Source, shown
+from storage.wording import counted
 
 _ROW_MEANS = {
     "documents": "that the document may be viewed now",

@@ -2,7 +2,8 @@
 
 import re
 
-from storage.reading.source import Source, counted
+from storage.reading.source import Source
+from storage.wording import counted
 
 # A short file can stand for a great many.
 MOST_EDGES = 20_000_000

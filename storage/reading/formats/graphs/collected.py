@@ -7,10 +7,11 @@ import pyarrow as pa
 
 from storage.reading.formats.graphs.node_names import NodeNames
 from storage.reading.guessing.spelling import plain
-from storage.reading.source import UNDIRECTED, Batch, Columns, Role, Source, counted, shown
+from storage.reading.source import UNDIRECTED, Batch, Columns, Role, Source, shown
 from storage.reading.text import decoding
 from storage.reading.text.decoding import Block
 from storage.tables.strings import slices
+from storage.wording import counted
 
 
 def begin(source: Source, name: str, has_attributes: bool = False) -> None:

@@ -14,8 +14,9 @@ from itertools import product
 
 from storage.reading.formats.graphs import bazel, dot_parser
 from storage.reading.formats.graphs.collected import Collected, begin, limited
-from storage.reading.source import Batch, Source, counted
+from storage.reading.source import Batch, Source
 from storage.reading.text.decoding import Block
+from storage.wording import counted
 
 _CLOSING = re.compile(rb"\}(?:[\s;]|/\*(?s:.*?)\*/|(?://|#)[^\n]*)*+\Z")
 _TRAILING_BYTES = 1 << 16

@@ -11,10 +11,11 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from storage.reading.formats.graphs.collected import begin
-from storage.reading.source import Batch, Role, Source, counted, shown
+from storage.reading.source import Batch, Role, Source, shown
 from storage.reading.text.decoding import Block
 from storage.reading.text.lines import filled_lines
 from storage.tables.strings import first_true, prefixed, slices
+from storage.wording import counted
 
 # Nodes that no edge can account for. One short line must not ask for all the memory.
 _MOST_ISOLATED = 20_000_000

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from storage.reading.formats.graphs.collected import Collected, readable_ids
-from storage.reading.source import Source, counted, shown
+from storage.reading.source import Source, shown
+from storage.wording import counted
 
 # The references of both ends, and a label.
 Relation = tuple[str, str, str]
