@@ -19,7 +19,7 @@ from benchmarks.client import WITH_TOKEN, Client, get, median_milliseconds
 from benchmarks.cluster import Cluster
 from benchmarks.served import ServedCorpus
 from benchmarks.servers import Server, file_flags, run
-from benchmarks.steady_reader import await_settled
+from benchmarks.steady_reader import SteadyReader, await_settled
 from storage import clock
 from storage.facts import PRIVATE, no_facts
 from storage.history.records import WRITE, Record
@@ -32,7 +32,7 @@ _ROWS = 10_000
 _SHORT, _LONG = 100_000, 10_000_000
 _CHANGES_A_WRITE = 100
 _WRITES_A_DOCUMENT = 10
-_AS_CHANGES = "all differ, as changes"
+_FORCED = "all differ"  # which the guard on rows would stop
 _ERA = "0" * 16
 
 
@@ -70,29 +70,35 @@ def _syncs(bench: Bench, corpus: ServedCorpus, url: str | None) -> Row:
     flags = ["--data-dir", folder / "data", *store]
     row: Row = {"build s": _timed("build", *file_flags(corpus.files), *flags)}
 
-    def draw() -> list[tuple[str, str]]:
-        return list(zip(corpus.documents(_ROWS), corpus.users(_ROWS), strict=True))
+    def draw(count: int, effect: str = "allow") -> list[tuple[str, str, str]]:
+        rows = zip(corpus.documents(count), corpus.users(count), strict=True)
+        return [(document, f"user:{user}", effect) for document, user in rows]
 
-    first, others = draw(), draw()
+    tenth = _ROWS // 10
+    grants, denies = draw(_ROWS), draw(tenth, "deny")
     rounds = [
-        ("", first[:10]),  # It also compiles.
-        ("all new", first),
-        ("a tenth differs", first[_ROWS // 10 :] + others[: _ROWS // 10]),
-        ("all differ", draw()),
-        (_AS_CHANGES, draw()),
+        ("", denies[:10] + grants[:10]),
+        ("", denies[1:10] + grants[:10]),  # These two also compile.
+        ("all new", denies + grants[: _ROWS - tenth]),
+        ("a tenth differs", denies + grants[tenth:]),
+        ("denies vanish", denies[tenth // 10 :] + grants[tenth:]),
+        (_FORCED, draw(_ROWS)),
     ]
     with Server(folder / "data", *store, **WITH_TOKEN) as server:
-        for name, grants in rounds:
+        for name, rows in rounds:
             await_settled(server)
-            lines = (f"{document},user:{user}\n" for document, user in grants)
-            (folder / "g.csv").write_text("".join(["document,principal\n", *lines]))
-            most = [f"--max-sync-changes={4 * _ROWS}"] if name == _AS_CHANGES else []
-            seconds = _timed("sync", "--config", config, "--as-of=0s", "--force", *most, *flags)
-            with Client(server.port) as client:
-                held = client.json(get("/v1/document", document=grants[-1][0], sources="true"))
-            require(f"user:{grants[-1][1]}" in held["sources"]["small"]["grants"], "it is in force")
+            lines = [("document", "principal", "effect"), *rows]
+            (folder / "g.csv").write_text("".join(f"{','.join(line)}\n" for line in lines))
+            # The guard counts all that is opened, whatever its limit.
+            guard = "--force" if name == _FORCED else f"--max-opened={2**31}"
+            with SteadyReader(server, corpus) as reader:
+                seconds = _timed("sync", "--config", config, "--as-of=0s", guard, *flags)
+                with Client(server.port) as client:
+                    held = client.json(get("/v1/document", document=rows[-1][0], sources="true"))
+            require(rows[-1][1] in held["sources"]["small"]["grants"], "it is in force")
             if name:
-                row |= {f"{name} s": seconds, f"{name} ÷ build": seconds / row["build s"]}
+                row[f"{name} ÷ build"] = seconds / row["build s"]
+    row[f"{_FORCED}: slowest read ms"] = max(reader.milliseconds)
     shutil.rmtree(folder)
     return row
 

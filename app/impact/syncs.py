@@ -6,14 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.impact.unindexed import Stage
+from app.impact.surroundings import around
+from app.impact.unindexed import Stage, unexpired
 from app.loading.syncing.syncer import Prospect
 from indexes.impact.counting import NO_DIFFERENCE, Counter, Region, Tally
 from indexes.impact.scene import Differences
 from indexes.kernels.arrays import Ints
 from storage.errors import GuardError
-from storage.facts import PUBLIC, VISIBILITIES, Facts
-from storage.journal.locating import numbers_in
+from storage.facts import PUBLIC, Facts
+from storage.journal.difference import Difference
+from storage.journal.locating import chosen, merged_names, named_in, numbers_in
+from storage.names import Names
 from storage.sources.union import united
 
 _EXAMPLES = 3
@@ -34,11 +37,8 @@ def preview(prospect: Prospect, now: int) -> Preview:
 
 
 def refuse_to_open(prospect: Prospect, most: int, now: int) -> None:
-    if not _may_open(prospect):
-        return
-    stage, opened = opened_by_vanished_rows(prospect, now)
-    if len(opened) > most:
-        examples = ", ".join(repr(stage.documents[n].decode()) for n in opened[:_EXAMPLES].tolist())
+    if len(opened := opened_by_vanished_rows(prospect, now)) > most:
+        examples = ", ".join(repr(opened[n].decode()) for n in range(min(len(opened), _EXAMPLES)))
         raise GuardError(
             f"rows that have vanished would open {len(opened):,} documents to someone new, such "
             f"as {examples}, and --max-opened is {most:,}. Check that the files are whole. "
@@ -46,40 +46,49 @@ def refuse_to_open(prospect: Prospect, most: int, now: int) -> None:
         )
 
 
-def opened_by_vanished_rows(prospect: Prospect, now: int) -> tuple[Stage, Ints]:
+def opened_by_vanished_rows(prospect: Prospect, now: int) -> Names:
     """What someone sees after the sync, but neither now nor after a sync that kept those rows.
 
     So a new grant does not count, and nor does a restriction list with one name for another.
     """
-    old, new = prospect.difference.old, prospect.difference.new
-    stage = _stage(prospect.source, [old, _keeping_all(old, new), new], prospect.others(), now)
+    if not len(loosened := _loosened(prospect)):
+        return loosened
+    others, difference = prospect.others(), prospect.difference
+    parts = [unexpired(part, now) for part in (difference.old, difference.new, *others.values())]
+    old, new, *rest = around(loosened, parts)
+    others = dict(zip(others, rest, strict=True))
+    stage = _stage(prospect.source, [old, _keeping_all(old, new), new], others, now)
     anyone = np.concatenate((stage.users, stage.domains, stage.stranger))
     tally = counter.tally(False) if (counter := _counter(stage, anyone)) else NO_DIFFERENCE
-    return stage, np.sort(tally.positions[tally.gained > 0])
+    return named_in(tally.positions[tally.gained > 0], stage.documents)
 
 
-def _may_open(prospect: Prospect) -> bool:
-    """False only if nothing has vanished that can keep anyone out, which spares most syncs."""
-    difference, tallies = prospect.difference, prospect.difference.tallies
-    if tallies["denies"].removed or tallies["restrictions"].removed:
-        return True
-    closing = (code for code in range(len(VISIBILITIES)) if code != PUBLIC)
-    if any(map(difference.lost_statements, closing)):
-        return True
-    # Another source may hold a document that this one drops, and state a wider visibility or none.
-    if tallies["documents"].removed and prospect.others():
-        return True
-    if not tallies["members"].removed and not tallies["aliases"].removed:
-        return False
-    return any(len(part.denies.first) for part in (difference.new, *prospect.others().values()))
+def _loosened(prospect: Prospect) -> Names:
+    """The documents at which a vanished row may have kept someone out. Most syncs have none.
+
+    Keeping the rows takes away no grant, link or membership. So any way that is open only without
+    them passes one of these documents, and whatever is opened lies at or below it.
+    """
+    difference, old = prospect.difference, prospect.difference.old
+    found = [*difference.ending("denies"), *difference.ending("restrictions")]
+    # Another source, or the default, may give it a wider visibility.
+    found.append(chosen(old.documents, difference.unstated() & (old.visibility != PUBLIC)))
+    # A member or an alias may be what puts someone under a deny, in any source.
+    if any(map(len, [*difference.ending("members"), *difference.ending("aliases")])):
+        parts = difference.new, *prospect.others().values()
+        found += [named_in(part.denies.first, part.documents) for part in parts]
+    loosened, _ = merged_names(found)
+    if not len(loosened):
+        return loosened
+    # No way passes a document that no source will hold.
+    parts = difference.new, *prospect.others().values()
+    is_held = [numbers_in(loosened, part.documents) >= 0 for part in parts]
+    return chosen(loosened, np.any(is_held, axis=0))
 
 
 def _keeping_all(old: Facts, new: Facts) -> Facts:
     """The new facts, and each old one that they do not restate."""
-    numbers = numbers_in(old.documents, new.documents)
-    is_restated = numbers >= 0
-    is_restated[numbers >= 0] = new.is_stated[numbers[numbers >= 0]]
-    kept = replace(old, stated=old.is_stated & ~is_restated)
+    kept = replace(old, stated=Difference(old, new).unstated())
     return replace(united({"new": new, "old": kept}), sources={})
 
 

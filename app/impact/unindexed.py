@@ -44,7 +44,7 @@ class Stage(NamedTuple):
     @classmethod
     def of(cls, states: Sequence[Facts], now: int, outside: Sequence[str] = ()) -> "Stage":
         """Without what has expired by `now`. `users` leaves out those in the `outside` domains."""
-        states = [_at(facts, now) for facts in states]
+        states = [unexpired(facts, now) for facts in states]
         documents, document_numbers = merged_names([facts.documents for facts in states])
         principals, principal_numbers = merged_names([facts.principals for facts in states])
         is_main = np.zeros(len(principals), np.bool_)
@@ -76,7 +76,7 @@ class Stage(NamedTuple):
         return Scratch.for_nodes(self.scene.node_count)
 
 
-def _at(facts: Facts, now: int) -> Facts:
+def unexpired(facts: Facts, now: int) -> Facts:
     if all(times.min() > now for times in facts.expiries.values()):
         return facts
     return edited(facts, Outcome([Change("lapse", str(now))]))

@@ -11,7 +11,7 @@ from indexes.kernels.pairs import pair_keys
 from storage.facts import NO_KEY, NO_PAIRS, PLAIN, VISIBILITIES, Facts, Pairs
 from storage.history.edits import ABSENT, DOCUMENTS, EDGES, PRESENT, Edit
 from storage.journal.changes import LISTS, RULES, Change, columns_of
-from storage.journal.locating import chosen, numbers_in, places_in
+from storage.journal.locating import chosen, named_in, numbers_in, places_in
 from storage.names import Names
 
 
@@ -35,7 +35,7 @@ class Difference:
         self.old, self.new = old, new
         documents = numbers_in(old.documents, new.documents)
         principals = numbers_in(old.principals, new.principals)
-        stays = documents >= 0
+        stays, self._moved = documents >= 0, documents
         self._deleted = np.flatnonzero(~stays)
         self._is_created = np.ones(len(new.documents), np.bool_)
         self._is_created[documents[stays]] = False
@@ -92,6 +92,20 @@ class Difference:
         """How many documents stay, were given this visibility, and are now given none."""
         had_it = self._was_stated & (self._old_visibility == visibility)
         return _count(had_it & ~self.new.is_stated)
+
+    def unstated(self) -> Flags:
+        """Of the old documents: it was given a visibility, and now is given none, or is gone."""
+        is_restated = self._moved >= 0
+        is_restated[is_restated] = self.new.is_stated[self._moved[is_restated]]
+        return self.old.is_stated & ~is_restated
+
+    def ending(self, table: str) -> list[Names]:
+        """The first column of the rows that go, and of those that stay with another expiry."""
+        rows, found = self._lists[table], []
+        renewed = getattr(self.new, table).where(rows.renewed)
+        for facts, pairs in (self.old, rows.removed), (self.new, renewed):
+            found.append(named_in(pairs.first, columns_of(facts, table)[0].names))
+        return found
 
     def changes(self) -> Iterator[Change]:
         """For facts with the same default visibility. Removals come first, to free labels."""

@@ -9,6 +9,9 @@ from indexes.kernels.arrays import Bytes, Flags, Ints, Longs, frozen
 from indexes.kernels.compiling import kernel
 from storage.names import Names
 
+# Of up to one ID in this many, it is quicker to fetch each than to pass over the whole table.
+_FEW = 8
+
 
 def locate(wanted: Names, table: Names) -> tuple[Ints, Flags]:
     """For each wanted ID, how many of the table's sort before it, and whether it is there."""
@@ -23,6 +26,8 @@ def _arrays(names: Names) -> tuple[Longs, Bytes]:
 
 def numbers_in(wanted: Names, table: Names) -> Ints:
     """Each wanted ID's number in the table, or -1."""
+    if wanted is table:
+        return np.arange(len(table), dtype=np.int32)
     ranks, found = locate(wanted, table)
     ranks[~found] = -1
     return ranks
@@ -38,9 +43,25 @@ def places_in(wanted: NDArray[np.int64], ordered: NDArray[np.int64]) -> NDArray[
 
 
 def chosen(names: Names, wanted: NDArray[np.bool_]) -> Names:
-    lengths = np.diff(names.offsets)
-    offsets = np.concatenate(([0], np.cumsum(lengths[wanted])))
-    return Names(offsets, names.text[np.repeat(wanted, lengths)])
+    if wanted.all():
+        return names
+    if _FEW * np.count_nonzero(wanted) > len(wanted):
+        lengths = np.diff(names.offsets)
+        offsets = np.concatenate(([0], np.cumsum(lengths[wanted])))
+        return Names(offsets, names.text[np.repeat(wanted, lengths)])
+    numbers = np.flatnonzero(wanted)
+    starts = names.offsets[numbers]
+    lengths = names.offsets[numbers + 1] - starts
+    offsets = np.concatenate(([0], np.cumsum(lengths)))
+    places = np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])
+    return Names(offsets, names.text[places])
+
+
+def named_in(column: Ints, names: Names) -> Names:
+    """The IDs whose numbers are in the column."""
+    is_named = np.zeros(len(names), np.bool_)
+    is_named[column] = True
+    return chosen(names, is_named)
 
 
 def edit_names(
@@ -62,10 +83,10 @@ def edit_names(
 def merged_names(tables: Sequence[Names]) -> tuple[Names, list[Ints]]:
     """All their IDs in one table, and for each of them the numbers that its IDs have there."""
     merged = max(tables, key=len)
-    for table in tables:
+    for table in [table for table in tables if table is not merged]:
         ranks, found = locate(table, merged)
-        stays = np.ones(len(merged), np.bool_)
         if not found.all():
+            stays = np.ones(len(merged), np.bool_)
             merged, _ = edit_names(merged, stays, chosen(table, ~found), ranks[~found])
     return merged, [numbers_in(table, merged) for table in tables]
 

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Self
 
 from app.loading.stores import offers
-from app.loading.stores.store import Found, LateChanges, Revision, Store
+from app.loading.stores.store import Found, LateChanges, Parts, Revision, Store
 from app.settings import Settings
 from storage.durable import unsynced
 from storage.errors import DamagedError, DivergedError, InputError, OlderFormatError
@@ -166,11 +166,11 @@ class SharedStore(Store):
         cache, facts, entries = cached
         return fold(facts, entries), *cache.after(entries)
 
-    def newest_parts(self, source: str, ours: Facts) -> dict[str, Facts]:
+    def newest_parts(self, source: str = "", ours: Facts | None = None) -> Parts:
         if cached := self._cached():
-            return folded_parts(*cached[1:])
+            return Parts(folded_parts(*cached[1:]))
         with self._database() as database:
-            return database.load_parts(source, ours)[0]
+            return Parts(database.load_parts(source, ours)[0], are_whole=ours is None)
 
     def state(self) -> tuple[Position, Origin]:
         with self._database() as database:

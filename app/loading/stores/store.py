@@ -16,6 +16,7 @@ from storage.journal.sqlite import SqliteJournal
 from storage.journal.transition import Transition
 from storage.snapshots.data_directory import POSTGRES, DataDirectory, Manifest
 from storage.sources.register import Register, Standing
+from storage.sources.union import holding_something
 from storage.tenants import DEFAULT, Roster, TenantPage
 
 if TYPE_CHECKING:
@@ -36,6 +37,15 @@ class Found(NamedTuple):
     snapshot: Manifest | None  # if there is one that can be served
     damage: DamagedError | None = None  # to the only copy of the facts
     emptied: StorageError | None = None  # the rest is then of the cache, which alone has data
+
+
+class Parts(NamedTuple):
+    by_source: dict[str, Facts]  # the default is always among them
+    are_whole: bool = True
+
+    def others_than(self, source: str) -> dict[str, Facts]:
+        """Those that hold something."""
+        return holding_something({n: part for n, part in self.by_source.items() if n != source})
 
 
 class Store(ABC):
@@ -210,10 +220,10 @@ class Store(ABC):
         """Of the newest revision. It writes nothing."""
 
     @abstractmethod
-    def newest_parts(self, source: str, ours: Facts) -> dict[str, Facts]:
-        """What each source holds; the default is always among them. From a cache, if there is one.
+    def newest_parts(self, source: str = "", ours: Facts | None = None) -> Parts:
+        """From a cache, if there is one.
 
-        Of any but `source`, there may be only enough to check `ours` against.
+        With `ours`, there may be only enough of any but `source` to check `ours` against.
         """
 
     def read_tables(self, work: Callable[[Tables], Result]) -> Result:

@@ -18,6 +18,7 @@ from app.loading.indexing import INDEX_STAGES
 from app.loading.progress import Progress
 from app.loading.quota import fact_count, refuse_oversized
 from app.loading.stores import open_store
+from app.loading.stores.store import Parts
 from app.loading.syncing import kept_writes
 from app.loading.syncing.guards import refuse_great_losses, refuse_removal_that_may_open
 from app.loading.syncing.kept_writes import Cut
@@ -39,9 +40,12 @@ from storage.snapshots.data_directory import Manifest, staged_name
 from storage.sources.conflicts import check_source, may_conflict
 from storage.sources.register import Register
 from storage.sources.scopes import changes_to, confined
-from storage.sources.union import holding_something, parts_of, united
+from storage.sources.union import holding_something, united
 
 _ATTEMPTS = 10
+# A snapshot costs what the whole store does, so a larger store takes more changes before one is
+# built. But reads wait while a worker applies them, so there is a limit at any size.
+_FEW_CHANGES, _MOST_CHANGES, _FACTS_PER_CHANGE = 20_000, 50_000, 50
 _MICROSECOND = timedelta(microseconds=1)
 
 
@@ -82,10 +86,18 @@ class _Plan:
     old: Facts
     new: Facts  # the export's, with the writes that are kept
     others: dict[str, Facts]  # perhaps only as far as they concern this source
+    whole_others: Callable[[], dict[str, Facts]]  # loaded once at most
     difference: Difference
     as_of: int
     cut: Cut
     keeps_writes: bool  # otherwise it stops at them
+
+    def union_with(self, ours: Facts) -> Facts:
+        return united(self.whole_others() | {self.source: ours})
+
+    def count_with(self, ours: Facts) -> int:
+        """At least as many facts as that union has, and quick to tell."""
+        return sum(map(fact_count, (ours, *self.whole_others().values())))
 
 
 class Syncer:
@@ -135,8 +147,7 @@ class Syncer:
                 plan = self._plan(feed, reading, first)
             if not attempt:
                 self._report(feed, plan)
-            others = cache(partial(self._whole_others, plan.source))
-            prospect = Prospect(plan.source, plan.difference, others)
+            prospect = Prospect(plan.source, plan.difference, plan.whole_others)
             try:
                 self._check(feed, plan)
                 if self._judge and not settings.force:
@@ -180,9 +191,8 @@ class Syncer:
         new = edited(reading.facts, Outcome(folding_case(cut.kept, origin.fold_case)))
 
         parts = self.store.newest_parts(source, new)
-        lapsed_until = parts[DEFAULT_SOURCE].lapsed_until
-        old = parts.pop(source, no_facts(stored.default_visibility, lapsed_until))
-        others = holding_something(parts)
+        lapsed_until = parts.by_source[DEFAULT_SOURCE].lapsed_until
+        old = parts.by_source.get(source, no_facts(stored.default_visibility, lapsed_until))
         if origins.settings_differ(stored, origin) and (held := self._others_than(source)):
             raise UsageError(
                 "--default-visibility and --fold-case hold for every source, and the data also "
@@ -198,7 +208,8 @@ class Syncer:
             origin,
             old,
             new,
-            others,
+            parts.others_than(source),
+            cache(partial(self._whole_others, source, parts)),
             difference,
             as_of or began,
             cut,
@@ -227,12 +238,9 @@ class Syncer:
         log, is_alone = WriteLog(self.store, plan.head.revision), not self._others_than(plan.source)
         for warning in check_source(plan.source, plan.new, plan.others):
             self._progress.warn(warning)
-        if settings.max_tenant_facts is not None:
-            before = plan.old if is_alone else self.store.newest_cheaply()[0]
-            after_sync = (
-                plan.new if is_alone else united(parts_of(before) | {plan.source: plan.new})
-            )
-            refuse_oversized(settings, after_sync, fact_count(before))
+        if (most := settings.max_tenant_facts) is not None and plan.count_with(plan.new) > most:
+            before = fact_count(plan.union_with(plan.old))
+            refuse_oversized(settings, plan.union_with(plan.new), before)
         if plan.as_of != self._progress.began and feed.fingerprint != NO_FILES:
             last = self.store.standing(plan.source).as_of
             kept_writes.check_as_of(plan.as_of, last, state, log, settings)
@@ -252,8 +260,7 @@ class Syncer:
         transition = UNKNOWN_TRANSITION  # if the names of people come to mean others
         if plan.stored.fold_case == plan.origin.fold_case:
             transition = Transition.of({plan.source: plan.difference}, plan.others)
-        is_small = plan.difference.size <= self._settings.max_sync_changes
-        if is_small and not origins.settings_differ(plan.stored, plan.origin):
+        if self._is_small(plan) and not origins.settings_differ(plan.stored, plan.origin):
             commit = self._write(plan, transition, confined(plan.source, plan.difference.changes()))
         else:
             commit = self._switch_snapshots(plan, transition)
@@ -268,9 +275,17 @@ class Syncer:
             )
         return commit
 
+    def _is_small(self, plan: _Plan) -> bool:
+        size, most = plan.difference.size, self._settings.max_sync_changes
+        if most is not None:
+            return size <= most
+        if size <= _FEW_CHANGES:
+            return True
+        return size <= _MOST_CHANGES and size * _FACTS_PER_CHANGE <= plan.count_with(plan.old)
+
     def _switch_snapshots(self, plan: _Plan, transition: Transition) -> Commit:
         name = staged_name(plan.head.revision)
-        facts = united(self._whole_others(plan.source) | {plan.source: plan.new})
+        facts = plan.union_with(plan.new)
 
         def build() -> None:
             self._progress.expect(1 + INDEX_STAGES)
@@ -316,14 +331,14 @@ class Syncer:
             ours = edited(plan.new, Outcome(changes_to(plan.source, late)))
             others = {}
             if not is_alone:
-                others = self.store.newest_parts(plan.source, ours)
-                others.pop(plan.source, None)
+                others = self.store.newest_parts(plan.source, ours).others_than(plan.source)
             check_source(plan.source, ours, others)
         return late
 
-    def _whole_others(self, source: str) -> dict[str, Facts]:
-        parts = parts_of(self.store.newest_cheaply()[0]) if self._others_than(source) else {}
-        return {name: part for name, part in parts.items() if name != source}
+    def _whole_others(self, source: str, loaded: Parts) -> dict[str, Facts]:
+        if not loaded.are_whole and self._others_than(source):
+            loaded = self.store.newest_parts()
+        return loaded.others_than(source)
 
     def _others_than(self, source: str) -> list[str]:
         return sorted(self.store.source_names() - {source})

@@ -213,8 +213,8 @@ def test_only_what_vanished_rows_open_is_counted(seed):
     for user in *keeping.users(), "?", "?@x":
         expected |= new.visible(user) - keeping.visible(user) - old.visible(user)
     difference = Difference(*(fold(NOTHING, [entry(as_changes(each))]) for each in (old, new)))
-    stage, opened = opened_by_vanished_rows(Prospect("default", difference, dict), NOW)
-    assert {stage.documents[number].decode() for number in opened} == expected
+    opened = opened_by_vanished_rows(Prospect("default", difference, dict), NOW)
+    assert {name.decode() for name in map(opened.__getitem__, range(len(opened)))} == expected
 
 
 def test_a_ring_of_bars_is_gone_round_until_nobody_new_gets_in(tmp_path):
