@@ -9,6 +9,8 @@ from app.impact.states import Pair, with_room
 from app.queries.catalog import Catalog, PackedIds, Page, Window
 from indexes.impact.comparison import USUAL_COSTS, Comparison, Costs
 from indexes.impact.counting import Tally
+from indexes.impact.scene import Differences, Scene
+from indexes.impact.versions import differing_edges
 from indexes.kernels.arrays import Flags, Ints, Longs
 from indexes.kernels.scratch import Scratch
 from storage.facts import DOMAIN_PREFIX, USER_PREFIX
@@ -44,8 +46,11 @@ class Shift:
             first, stored = self.numbers.searchsorted(ends).tolist()
             following = self.numbers[first : min(first + window.limit + 1, stored)]
             page = self.catalog.merged_page(stored, following, self.numbers[stored:], window)
-            rows = self.numbers.searchsorted(self.catalog.numbers(PackedIds.of(page.items)))
-            page = page._replace(items=[name.removeprefix(self.prefix) for name in page.items])
+            rows = np.arange(first, first + len(page.items))
+            if stored < len(self.numbers):  # Newer names are among them.
+                rows = self.numbers.searchsorted(self.catalog.numbers(PackedIds.of(page.items)))
+            if skipped := len(self.prefix):
+                page = page._replace(items=[name[skipped:] for name in page.items])
         counts = zip(page.items, self.gained[rows].tolist(), self.lost[rows].tolist(), strict=True)
         return page, [{"id": name, "gained": gained, "lost": lost} for name, gained, lost in counts]
 
@@ -99,10 +104,13 @@ class _KnownUsers:
         self._people = [view.people for view in pair]
         self._positions = pair.before.access.positions
 
-    def all(self) -> Ints:
-        is_known = np.zeros(self._people[0].principals.count, np.bool_)
-        for people in self._people:
-            is_known[people.main_names] = True
+    def all(self, scene: Scene) -> Ints:
+        before, after = self._people
+        is_user_named = self.are_users(Differences.within(scene).tails).any()
+        if not is_user_named and not len(differing_edges(before.ties.aliases, after.ties.aliases)):
+            return self._positions.of_principals(before.main_names)
+        is_known = np.zeros(before.principals.count, np.bool_)
+        is_known[before.main_names] = is_known[after.main_names] = True
         return self._positions.of_principals(np.flatnonzero(is_known))
 
     def are_users(self, positions: Ints) -> Flags:
@@ -120,7 +128,7 @@ class _KnownUsers:
 class _Anyone(_KnownUsers):
     """Every name that has a position, an unknown user in each domain, and a stranger."""
 
-    def all(self) -> Ints:
+    def all(self, scene: Scene) -> Ints:
         everyone = np.int32(self._positions.ranges.everyone)
         return np.concatenate((self._placed(USER_PREFIX), self._placed(DOMAIN_PREFIX), [everyone]))
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from indexes.condensation import condense, find_components
 from indexes.graph import BACKWARD, Graph, adjacent, size_of
-from indexes.impact.wiring import EVERYONE, LISTED, NOBODY, NODE, Wiring
+from indexes.impact.wiring import EVERYONE, LISTED, NODE, Wiring
 from indexes.kernels.arrays import LOW_HALF, Bits, Flags, Ints, Longs, frozen, pair_keys, wide
 from indexes.kernels.bit_sets import bits_of
 from indexes.kernels.compiling import kernel
@@ -33,7 +33,6 @@ class Compiled(NamedTuple):
     circuit: Circuit
     outputs: Ints  # as in the wiring, with lines for nodes
     inputs: Ints
-    nobody: int
 
 
 def compile_wiring(wiring: Wiring, scratch: Scratch) -> Compiled:
@@ -55,7 +54,7 @@ def compile_wiring(wiring: Wiring, scratch: Scratch) -> Compiled:
     is_gate = bits_of(frozen(line_of[gated]), graph.node_count // 64 + 1)
     tables = frozen(gates), frozen(is_gate), frozen(gate_of), frozen(loop_end.astype(np.int32))
     circuit = Circuit(graph, line_of.item(EVERYONE), *tables)
-    return Compiled(circuit, line_of[wiring.outputs], line_of[wiring.inputs], line_of.item(NOBODY))
+    return Compiled(circuit, line_of[wiring.outputs], line_of[wiring.inputs])
 
 
 def _merge(wiring: Wiring, scratch: Scratch) -> tuple[Ints, Ints, Longs]:

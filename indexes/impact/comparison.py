@@ -9,13 +9,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from indexes.graph import BACKWARD
 from indexes.impact.counting import NO_DIFFERENCE, Counter, Region, Tally
+from indexes.impact.kinds import marks_held
 from indexes.impact.parties import split
 from indexes.impact.scene import Differences, Scene
-from indexes.impact.walks import NO_BOUNDS, Bounds, walk
-from indexes.impact.ways import are_bypassed
-from indexes.kernels.arrays import Bits, Flags, Ints, count_bits, frozen, have_bits, list_bits
+from indexes.impact.walks import NO_BOUNDS, TO_MEMBERS, UP_TO_GRANTS, Bounds, walk
+from indexes.impact.ways import Ways, are_bypassed
+from indexes.kernels.arrays import Bits, Ints, count_bits, frozen, have_bits, list_bits
 from indexes.kernels.bit_sets import bits_of, resized
 from indexes.kernels.scratch import Scratch
 from indexes.visibility.deciding.access import STRANGER, Access, Identity
@@ -28,6 +28,8 @@ class Costs(NamedTuple):
     few_users: int = 2  # their sights cost less than any circuit
     small_region: int = 10_000  # it costs less than finding bounds for it
     positions_per_visit: int = 600
+    short_way: int = 2_000  # to the grants above a change; on a longer one, all users are looked at
+    visits_per_principal: int = 1  # with more members than that, it is quicker to ask every user
 
 
 USUAL_COSTS = Costs()
@@ -36,10 +38,7 @@ USUAL_COSTS = Costs()
 class Counted(Protocol):
     """Whose gains and losses count. A domain or `everyone` stands for one of its unknown users."""
 
-    def all(self) -> Ints: ...
-
-    def are_users(self, positions: Ints) -> Flags:
-        """Counted or not, and by any name."""
+    def all(self, scene: Scene) -> Ints: ...
 
     def among(self, positions: Ints) -> Ints: ...
 
@@ -63,17 +62,13 @@ class Comparison:
 
     def of_all(self, counted: Counted) -> Tally:
         scene, costs, scratch = Scene.of(*self._states), self._costs, self._scratch
-        changed = Differences.within(scene, ~are_bypassed(self._states, scene, scratch))
-        above = walk(
-            scene, BACKWARD, changed.tails, scratch, through_rules=False, most=costs.small_region
-        )
-        # The region holds the way to the tails too, unless only some documents count.
-        may_be_small = above is not None or self._only is not None
-        if above is None or scene.ranges.everyone in above:
-            above, users = None, counted.all()
+        ways = Ways.of(self._states, scene)
+        changed = Differences.within(scene, ~are_bypassed(ways, self._states, scene, scratch))
+        above = walk(scene, UP_TO_GRANTS, changed.tails, scratch, most=costs.short_way)
+        if above is None:
+            users = counted.all(scene)
         else:
-            self._spares_strangers = True
-            users = counted.among(above)
+            users = self._holders(scene, above[scene.are_principals(above)], counted)
         if len(users) <= costs.few_users:
             return self._by_sights(users)
 
@@ -81,15 +76,13 @@ class Comparison:
             region = Region.find(scene, changed, scratch, bounds, self._only, most)
             if region is None or not len(region.documents):
                 return region and NO_DIFFERENCE
-            if above is not None:  # Other users' memberships would be most of the circuit.
-                is_above = have_bits(bits_of(frozen(above), self._words), region.part)
-                is_needed = is_above | ~counted.are_users(region.part)
-                region = region._replace(part=region.part[is_needed])
             return Counter(scene, region, users, scratch).tally(self._by_user)
 
+        # The region holds the way to the tails too, unless only some documents count.
+        may_be_small = above is not None or self._only is not None
         if may_be_small and (tally := by_circuit(users, NO_BOUNDS, costs.small_region)):
             return tally
-        whole, parties = split(self._states, scene, changed.tails, users, scratch)
+        whole, parties = split(ways, self._states, scene, changed.tails, users, scratch)
         if parties and (
             tally := by_circuit(users, whole.bounds(self._states, scratch), costs.small_region)
         ):
@@ -121,6 +114,18 @@ class Comparison:
             return 0, 0
         gained, lost = self._sights_differ(STRANGER, STRANGER)
         return count_bits(gained), count_bits(lost)
+
+    def _holders(self, scene: Scene, principals: Ints, counted: Counted) -> Ints:
+        """The users who hold any of these. It notes whether a stranger does."""
+        scratch, everyone = self._scratch, np.int32(scene.ranges.everyone)
+        most = self._costs.visits_per_principal * scene.principal_count
+        if (members := walk(scene, TO_MEMBERS, principals, scratch, most=most)) is not None:
+            self._spares_strangers = everyone not in members
+            return counted.among(members) if self._spares_strangers else counted.all(scene)
+        users, marks = np.append(counted.all(scene), everyone), np.ones(len(principals), np.int64)
+        holds = marks_held(scene, users, principals, marks, scratch) != 0
+        self._spares_strangers = not holds[-1]
+        return users[:-1][holds[:-1]]
 
     def _by_sights(self, users: Ints) -> Tally:
         return Tally.sum_of(self.of_one((user,), (user,), user) for user in users.tolist())

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.graph import BACKWARD, FORWARD
 from indexes.impact.circuit import compile_wiring
+from indexes.impact.kinds import kinds_of
 from indexes.impact.scene import Differences, Scene
-from indexes.impact.sweep import sweep
-from indexes.impact.walks import NO_BOUNDS, Bounds, walk
+from indexes.impact.sweep import Counts, sweep
+from indexes.impact.walks import DOWN, NO_BOUNDS, UP, Bounds, walk
 from indexes.impact.wiring import wire
 from indexes.kernels.arrays import Flags, Ints, Longs, have_bits
 from indexes.kernels.scratch import UNLIMITED, Scratch
@@ -61,7 +61,7 @@ class Region(NamedTuple):
     """The part of a scene that some users' gains and losses depend on."""
 
     documents: Ints  # no other can differ
-    part: Ints  # those, and all that leads to them
+    part: Ints  # those, all documents that lead to them, and the principals that their rules name
     bounds: Bounds
 
     @classmethod
@@ -80,17 +80,21 @@ class Region(NamedTuple):
         gains. So the walk can stop at the floor, where nobody gains or loses.
         """
         if (documents := only) is None:
-            if (
-                below := walk(scene, FORWARD, differences.heads, scratch, bounds, most=most)
-            ) is None:
+            if (below := walk(scene, DOWN, differences.heads, scratch, bounds, most)) is None:
                 return None
             documents = below[~scene.are_principals(below)]
             if len(bounds.floor):
                 documents = documents[~have_bits(bounds.floor, documents)]
             if len(differences.unhidden):
                 documents = np.union1d(documents, differences.unhidden)
-        part = walk(scene, BACKWARD, documents, scratch, bounds, most=most)
+        part = walk(scene, UP, documents, scratch, bounds, most)
         return None if part is None else cls(documents, part, bounds)
+
+    @classmethod
+    def whole(cls, scene: Scene) -> "Region":
+        """Each principal is counted too, as a document that its holders see."""
+        everything = np.arange(scene.node_count, dtype=np.int32)
+        return cls(everything, everything, NO_BOUNDS)
 
 
 class Counter:
@@ -99,15 +103,12 @@ class Counter:
     def __init__(self, scene: Scene, region: Region, users: Ints, scratch: Scratch) -> None:
         self._states, self._scratch = scene.state_count, scratch
         self._users, self._documents = users, region.documents
-        wiring = wire(scene, region.part, region.bounds.floor, region.documents, users, scratch)
-        self._circuit, self._outputs, inputs, nobody = compile_wiring(wiring, scratch)
-        graph, everyone = self._circuit.graph, self._circuit.everyone
-        self._weights = np.bincount(self._outputs, minlength=graph.node_count)
-        # A user who is outside the region has there only what everyone has.
-        self._is_outside = inputs == nobody
-        self._inputs = np.where(self._is_outside, everyone, inputs).astype(np.int32)
-        offsets = graph.offsets[FORWARD]
-        self._is_public = offsets[everyone] < offsets[everyone + 1] or self._weights[everyone] > 0
+        is_principal = scene.are_principals(region.part)
+        examples, self._kinds = kinds_of(scene, users, region.part[is_principal], scratch)
+        part, floor = region.part[~is_principal], region.bounds.floor
+        wiring = wire(scene, part, floor, region.documents, examples, scratch)
+        self._circuit, self._outputs, self._inputs = compile_wiring(wiring, scratch)
+        self._weights = np.bincount(self._outputs, minlength=self._circuit.graph.node_count)
 
     def tally(
         self,
@@ -115,17 +116,26 @@ class Counter:
         wanted: Flags | slice = slice(None),
         advance: Callable[[int], object] = lambda users: None,
     ) -> Tally:
-        """Over the `wanted` users."""
-        users, inputs = self._users[wanted], self._inputs[wanted]
-        if not self._is_public:
-            is_inside = ~self._is_outside[wanted]
-            advance(len(users) - int(is_inside.sum()))
-            users, inputs = users[is_inside], inputs[is_inside]
-        circuit, states, weights = self._circuit, self._states, self._weights
-        gained, lost = sweep(circuit, states, inputs, weights, by_user, self._scratch, advance)
+        """Over the `wanted` users. Only a tally by document tells `advance` of them."""
+        kinds = self._kinds[wanted]
         if by_user:
-            return Tally.of(users, gained, lost)
+            gained, lost = self._sweep(self._inputs, True, lambda users: None)
+            rows = np.flatnonzero((gained | lost).astype(np.bool_)[kinds])
+            kinds = kinds[rows]
+            return Tally(self._users[wanted][rows], gained[kinds], lost[kinds])
+        # A kind is counted once for each binary digit of its number of users.
+        sizes = np.bincount(kinds, minlength=len(self._inputs))
+        gained, lost = np.zeros((2, len(self._weights)), np.int64)
+        for digit in range(int(sizes.max(initial=0)).bit_length()):
+            inputs, worth = self._inputs[sizes >> digit & 1 == 1], 1 << digit
+            counts = self._sweep(inputs, False, lambda done, worth=worth: advance(done * worth))
+            gained += counts.gained * worth
+            lost += counts.lost * worth
         return Tally.of(self._documents, gained[self._outputs], lost[self._outputs])
+
+    def _sweep(self, inputs: Ints, by_user: bool, advance: Callable[..., object]) -> Counts:
+        circuit, states, weights = self._circuit, self._states, self._weights
+        return sweep(circuit, states, inputs, weights, by_user, self._scratch, advance)
 
 
 class Audiences(NamedTuple):
@@ -142,10 +152,9 @@ def audiences(
     advance: Callable[[int], object] = lambda users: None,
 ) -> Audiences:
     """Of a scene with one state. `advance` is told of the users as they are done."""
-    everything = np.arange(scene.node_count, dtype=np.int32)
     with_stranger = np.append(users, np.int32(scene.ranges.everyone))
-    counter = Counter(scene, Region(everything, everything, NO_BOUNDS), with_stranger, scratch)
-    found = Audiences(np.zeros(len(everything), np.int32), np.zeros(len(everything), np.bool_))
+    counter = Counter(scene, Region.whole(scene), with_stranger, scratch)
+    found = Audiences(np.zeros(scene.node_count, np.int32), np.zeros(scene.node_count, np.bool_))
     seen = counter.tally(False, slice(-1), advance)
     found.users[seen.positions] = seen.gained
     found.strangers[counter.tally(False, slice(-1, None)).positions] = True

@@ -5,9 +5,10 @@ from functools import cache
 import numpy as np
 
 from indexes.impact.counting import Counter, Region, audiences
+from indexes.impact.kinds import marks_held
 from indexes.impact.scene import NO_POSITIONS, Differences, Scene
 from indexes.impact.versions import Versions, differing_edges, have_edges
-from indexes.impact.ways import Ways, join_hub, lead_to
+from indexes.impact.ways import Ways, join_hub, reach_hub
 from indexes.impact.widest import widest_grants
 from indexes.kernels.arrays import frozen, no_bits
 from indexes.kernels.scratch import Scratch
@@ -35,4 +36,5 @@ def run_idle() -> None:
     have_edges(stored, differing_edges(stored, stored.edited(grant, np.zeros(1, np.bool_))))
     ways = Ways(*stored, build_hub(stored.graph, NO_POSITIONS), ranges, nothing)
     join_hub(ways, 0, frozen(grant[:0].copy()), scratch)
-    lead_to(ways, 1, NO_POSITIONS, scratch)
+    reach_hub(ways, NO_POSITIONS, scratch)
+    marks_held(both, user, user, grant, scratch)

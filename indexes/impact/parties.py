@@ -7,16 +7,18 @@ every user then reaches the hub, or is in one top group, and so all that it lead
 None of this decides anything: a poor choice costs time, and the counts stay the same.
 """
 
+from collections.abc import Iterator
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from indexes.graph import BACKWARD
+from indexes.impact.kinds import marks_held
 from indexes.impact.scene import NO_POSITIONS, Scene
 from indexes.impact.walks import Bounds
-from indexes.impact.ways import Ways, lead_to
-from indexes.kernels.arrays import Bits, Ints, frozen
+from indexes.impact.ways import Ways, reach_hub
+from indexes.kernels.arrays import Bits, Flags, Ints, frozen
 from indexes.kernels.bit_sets import bits_of, resized
 from indexes.kernels.scratch import Scratch, charge
 from indexes.live.hub import Hub
@@ -60,13 +62,18 @@ class Party(NamedTuple):
 
 
 def split(
-    states: tuple[Access, ...], scene: Scene, tails: Ints, users: Ints, scratch: Scratch
+    ways: Ways | None,
+    states: tuple[Access, ...],
+    scene: Scene,
+    tails: Ints,
+    users: Ints,
+    scratch: Scratch,
 ) -> tuple[Party, list[Party]]:
     """All `users` as one party; and as insiders and outsiders, if that would raise the floor.
 
     They are those who reach a tail of the differences.
     """
-    ways, tails, common = Ways.of(states, scene), np.unique(tails), NO_POSITIONS
+    tails, common = np.unique(tails), NO_POSITIONS
     if len(tails) <= _MOST_TAILS and scene.are_principals(tails).all():
         common = _held_by_all(states, tails, scratch)
 
@@ -76,9 +83,8 @@ def split(
         return Party(members, np.append(common, places[is_group]), places[~is_group], are_outsiders)
 
     is_inside, of_all, of_most = np.ones(len(users), np.bool_), list[int](), list[int]()
-    for goal in *_top_groups(states, users, common, scratch), *_hub_of(ways.hub, users):
-        arrives = lead_to(ways, goal, frozen(users), scratch)
-        charge(scratch)
+    groups = _top_groups(states[0], users, common, scratch)
+    for goal, arrives in _arrivals(ways, scene, groups, users, scratch):
         if arrives.all():
             of_all.append(goal)
         elif 2 * arrives.sum() > len(users):
@@ -88,13 +94,25 @@ def split(
     return party(users, of_all), [each for each in apart_from if of_most and len(each.users)]
 
 
-def _top_groups(
-    states: tuple[Access, ...], users: Ints, known: Ints, scratch: Scratch
-) -> list[int]:
+def _arrivals(
+    ways: Ways | None, scene: Scene, groups: list[int], users: Ints, scratch: Scratch
+) -> Iterator[tuple[int, Flags]]:
+    """Each group and the hub, with those of the users who are sure to get there in every state."""
+    if groups:
+        marks = 1 << np.arange(len(groups))
+        held = marks_held(scene, users, np.array(groups, np.int32), marks, scratch)
+        yield from ((group, held & mark != 0) for group, mark in zip(groups, marks, strict=True))
+    if ways is not None and (hub := _hub_of(ways.hub, users)) >= 0:
+        arrives = reach_hub(ways, frozen(users), scratch)
+        charge(scratch)
+        yield hub, arrives
+
+
+def _top_groups(state: Access, users: Ints, known: Ints, scratch: Scratch) -> list[int]:
     """Those that are in the fewest others first, since they have the most members."""
-    shared = _held_by_all(states, users[:: len(users) // _SAMPLE + 1], scratch)
-    groups = {*shared.tolist()} - {*known.tolist(), states[0].positions.ranges.everyone}
-    return sorted(groups, key=lambda g: len(states[0].held((g,), scratch)))[:_MOST_GROUPS]
+    shared = _held_by_all((state,), users[:: len(users) // _SAMPLE + 1], scratch)
+    groups = {*shared.tolist()} - {*known.tolist(), state.positions.ranges.everyone}
+    return sorted(groups, key=lambda group: len(state.held((group,), scratch)))[:_MOST_GROUPS]
 
 
 def _held_by_all(states: tuple[Access, ...], holders: Ints, scratch: Scratch) -> Ints:
@@ -102,15 +120,15 @@ def _held_by_all(states: tuple[Access, ...], holders: Ints, scratch: Scratch) ->
     return np.array(sorted(set.intersection(*({*each.tolist()} for each in held))), np.int32)
 
 
-def _hub_of(hub: Hub, users: Ints) -> list[int]:
-    """Its position, if there is one and any of the users had a way there."""
+def _hub_of(hub: Hub, users: Ints) -> int:
+    """Its position, if any of the users had a way there; or -1."""
     nearer = hub.nearer[BACKWARD]
     steps = nearer[users[users < len(nearer)]]
     if (node := int(steps.max(initial=-1))) < 0:
-        return []
+        return -1
     while nearer.item(node) != node:
         node = nearer.item(node)
-    return [node]
+    return node
 
 
 def _with(held: Ints, documents: Bits, words: int) -> Bits:

@@ -7,7 +7,17 @@ import numpy as np
 
 from indexes.graph import FORWARD
 from indexes.impact.versions import Versions
-from indexes.kernels.arrays import LOW_HALF, Bits, Bytes, Flags, Ints, frozen, have_bits, list_bits
+from indexes.kernels.arrays import (
+    LOW_HALF,
+    Bits,
+    Bytes,
+    Flags,
+    Ints,
+    Numbers,
+    frozen,
+    have_bits,
+    list_bits,
+)
 from indexes.kernels.bit_sets import resized
 from indexes.visibility.deciding.access import Access
 from indexes.visibility.positions import Ranges
@@ -46,10 +56,18 @@ class Scene(NamedTuple):
     def all_states(self) -> int:
         return (1 << self.state_count) - 1
 
-    def are_principals(self, positions: Ints) -> Flags:
+    def are_principals(self, positions: Numbers) -> Flags:
         first, everyone, first_new = self.ranges
         is_stored = (positions >= first) & (positions <= everyone)
+        if self.node_count == first_new:
+            return is_stored
         return is_stored | ((positions >= first_new) & ((positions - first_new) & 1 == 1))
+
+    @property
+    def principal_count(self) -> int:
+        """Or a few more."""
+        first, everyone, first_new = self.ranges
+        return everyone - first + 2 + (self.node_count - first_new) // 2
 
 
 class Differences(NamedTuple):

@@ -9,6 +9,7 @@ from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, size_of
 from indexes.kernels.arrays import LOW_HALF, Bytes, Flags, Longs, frozen, lower_bound, wide
 from indexes.kernels.compiling import fixed_for, kernel
 from indexes.live.patch import Patch, PatchedGraph
+from indexes.live.unindexed import apart
 
 
 class Versions(NamedTuple):
@@ -32,6 +33,13 @@ class Versions(NamedTuple):
         keys = _distinct([np.setxor1d(first, other, assume_unique=True) for other in states[1:]])
         graph = PatchedGraph.unchanged(Graph.from_keys(first, node_count if len(first) else 0))
         return cls._with(graph, keys, [_are_among(keys, state) for state in states])
+
+    def without(self, edges: Longs) -> PatchedGraph:
+        """The first state, less some edges."""
+        first = PatchedGraph(self.graph, self.patch)
+        if not len(edges):
+            return first
+        return apart(first).edited(edges.copy(), np.zeros(len(edges), np.bool_))
 
     @classmethod
     def _with(cls, first: PatchedGraph, keys: Longs, held: list[Flags]) -> "Versions":

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexes.graph import BACKWARD
+from indexes.graph import BACKWARD, FORWARD, Graph, adjacent, size_of
 from indexes.impact.scene import Scene
 from indexes.impact.versions import Versions
 from indexes.kernels.arrays import (
@@ -19,9 +19,9 @@ from indexes.kernels.arrays import (
     lower_bound,
     wide,
 )
-from indexes.kernels.compiling import kernel, step
+from indexes.kernels.compiling import kernel, lean_kernel, step
 from indexes.kernels.scratch import UNLIMITED, Scratch, charge, spend
-from indexes.live.patch import keys_from, list_neighbours, visit
+from indexes.live.patch import Patch, is_removed, keys_from, list_neighbours, visit
 from indexes.visibility.positions import Ranges, is_principal
 
 _NO_BITS = frozen(np.zeros(0, np.int64))
@@ -37,23 +37,32 @@ class Bounds(NamedTuple):
 NO_BOUNDS = Bounds()
 
 
+class Course(NamedTuple):
+    side: int
+    through_rules: bool
+    among_principals: bool
+
+
+DOWN = Course(FORWARD, True, False)
+# These two end at the first principals that they meet.
+UP, UP_TO_GRANTS = Course(BACKWARD, True, False), Course(BACKWARD, False, False)
+# These two begin at principals.
+TO_GROUPS, TO_MEMBERS = Course(FORWARD, False, True), Course(BACKWARD, False, True)
+
+
 def walk(
     scene: Scene,
-    side: int,
+    course: Course,
     starts: Ints,
     scratch: Scratch,
     bounds: Bounds = NO_BOUNDS,
-    through_rules: bool = True,
     most: int = UNLIMITED,
 ) -> Ints | None:
     """The starts and all that they lead to, up to the floor and within the ceiling.
 
-    None if that takes more than `most` visits from documents.
+    None if that takes more than `most` visits.
     """
-    graphs, count = scene[:3], 3 if through_rules else 1
-    found, is_whole = _walk(
-        graphs, count, scene.ranges, side, frozen(starts), bounds, most, scratch
-    )
+    found, is_whole = _walk(scene[:3], scene.ranges, course, frozen(starts), bounds, most, scratch)
     charge(scratch)
     return found if is_whole else None
 
@@ -61,36 +70,65 @@ def walk(
 @kernel
 def _walk(
     graphs: tuple[Versions, Versions, Versions],
-    graph_count: int,
     ranges: Ranges,
-    side: int,
+    course: Course,
     starts: Ints,
     bounds: Bounds,
     most: int,
     scratch: Scratch,
 ) -> tuple[Ints, bool]:
     seen, queue, others = scratch.seen[0], scratch.queue[0], scratch.queue[1]
+    side, graph_count = course.side, 3 if course.through_rules else 1
+    only_groups = side == FORWARD and course.among_principals
+    ends_at_principals = side == BACKWARD and not course.among_principals
     head = tail = 0
     for start in starts:
         tail = _enter(bounds, start, seen, queue, tail)
     while head < tail and most >= 0:
         node, work = wide(queue[head]), 1
         head += 1
-        for which in range(0 if _is_in(bounds.floor, node) else graph_count):
+        is_end = _is_in(bounds.floor, node) or (ends_at_principals and is_principal(ranges, node))
+        for which in range(0 if is_end else graph_count):
             graph, patch, differing, _ = graphs[which]
-            count = list_neighbours(graph, patch, side, node, others)
+            if only_groups:
+                count = list_groups(graph, patch, ranges, node, others)
+            else:
+                count = list_neighbours(graph, patch, side, node, others)
+            first, stop = keys_from(differing[side], node)
+            work += count + stop - first
+            if work > most:
+                break
             for slot in range(count):
                 tail = _enter(bounds, others[slot], seen, queue, tail)
-            first, stop = keys_from(differing[side], node)
             for place in range(first, stop):
-                tail = _enter(bounds, differing[side, place] & LOW_HALF, seen, queue, tail)
-            work += count + stop - first
-        if side != BACKWARD or not is_principal(ranges, node):
-            most -= work
+                other = differing[side, place] & LOW_HALF
+                if not only_groups or is_principal(ranges, other):
+                    tail = _enter(bounds, other, seen, queue, tail)
+        most -= work
         if not spend(scratch, work):
             break
     clear_words(seen, queue, 0, tail)
     return queue[: tail if most >= 0 else 0].copy(), most >= 0
+
+
+@lean_kernel
+def list_groups(graph: Graph, patch: Patch, ranges: Ranges, member: int, into: Ints) -> int:
+    """As `list_neighbours`, but without the member's documents, which may be millions."""
+    count = 0
+    if member < size_of(graph):
+        held = adjacent(graph, FORWARD, member)
+        for place in range(len(held) - 1, -1, -1):
+            if held[place] < ranges.first_principal:
+                break  # Its list is sorted, so its groups come last.
+            if not is_removed(patch, FORWARD, member, held[place]):
+                into[count] = held[place]
+                count += 1
+    first, stop = keys_from(patch.added[FORWARD], member)
+    for place in range(first, stop):
+        if is_principal(ranges, patch.added[FORWARD, place] & LOW_HALF):
+            into[count] = patch.added[FORWARD, place] & LOW_HALF
+            count += 1
+    return count
 
 
 @step
@@ -106,42 +144,57 @@ def _is_in(bits: Bits, node: int) -> bool:
 
 
 @kernel
-def edges_into(
+def edges_at(
     versions: Versions,
     all_states: int,
-    targets: Ints,
+    ranges: Ranges,
+    nodes: Ints,
     is_local: Bits,
     local: Ints,
     scratch: Scratch,
 ) -> tuple[Longs, Bytes]:
-    """From any local node in any state, by local numbers; and the states that have each."""
+    """The edges into each document, and the memberships of each principal, in any state.
+
+    They are those among the local nodes, by local numbers, with the states that have each.
+    """
     graph, patch, differing, held_in = versions
     room = patch.added.shape[1] + differing.shape[1] + graph.neighbours.shape[1]
     keys, states = np.empty(min(room, 1024), np.int64), np.empty(min(room, 1024), np.uint8)
-    sources, found = scratch.queue[0], 0
-    for target in targets:
-        count = list_neighbours(graph, patch, BACKWARD, wide(target), sources)
-        first, stop = keys_from(differing[BACKWARD], target)
+    others, found = scratch.queue[0], 0
+    for node in nodes:
+        side = FORWARD if is_principal(ranges, wide(node)) else BACKWARD
+        if side == FORWARD:
+            count = list_groups(graph, patch, ranges, wide(node), others)
+        else:
+            count = list_neighbours(graph, patch, side, wide(node), others)
+        first, stop = keys_from(differing[side], node)
         if not spend(scratch, 1 + count):
             break
         if found + count + stop - first > len(keys):
             size = min(4 * (found + count + stop - first), room)
             keys, states = _grown(keys, found, size), _grown(states, found, size)
         for slot in range(count):
-            key = wide(target) << 32 | sources[slot]
-            place = lower_bound(differing[BACKWARD], first, stop, key)
-            is_in_all = place == stop or differing[BACKWARD, place] != key
-            if is_in_all and has_bit(is_local, sources[slot]):
-                keys[found] = wide(local[sources[slot]]) << 32 | local[target]
-                states[found] = all_states
+            key = wide(node) << 32 | others[slot]
+            place = lower_bound(differing[side], first, stop, key)
+            is_in_all = place == stop or differing[side, place] != key
+            if is_in_all and has_bit(is_local, others[slot]):
+                keys[found], states[found] = (
+                    _key(side, local[node], local[others[slot]]),
+                    all_states,
+                )
                 found += 1
         for place in range(first, stop):
-            source = differing[BACKWARD, place] & LOW_HALF
-            if has_bit(is_local, source):
-                keys[found] = wide(local[source]) << 32 | local[target]
-                states[found] = held_in[BACKWARD, place]
+            other = differing[side, place] & LOW_HALF
+            if has_bit(is_local, other) and (side == BACKWARD or is_principal(ranges, other)):
+                keys[found] = _key(side, local[node], local[other])
+                states[found] = held_in[side, place]
                 found += 1
     return keys[:found], states[:found]
+
+
+@step
+def _key(side: int, node: int, other: int) -> int:
+    return wide(node) << 32 | other if side == FORWARD else wide(other) << 32 | node
 
 
 @kernel

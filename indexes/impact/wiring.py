@@ -10,13 +10,13 @@ A *gate* lets in only some. There are two kinds:
     listed principals → listed        `listed`.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from indexes.impact.scene import Scene, states_with
 from indexes.impact.versions import Versions
-from indexes.impact.walks import edges_into
+from indexes.impact.walks import TO_GROUPS, edges_at, walk
 from indexes.kernels.arrays import (
     LOW_HALF,
     Bits,
@@ -43,34 +43,34 @@ class Wiring(NamedTuple):
     is_early: Flags  # by node: it is on the principals' side, which no document leads to
     is_entrance: Flags
     outputs: Ints  # who sees each of the documents that were asked about
-    inputs: Ints  # the node of each user, or NOBODY
+    inputs: Ints  # the node of each user
 
 
 def wire(
     scene: Scene, part: Ints, floor: Bits, documents: Ints, users: Ints, scratch: Scratch
 ) -> Wiring:
-    """`part` has the documents, and all that may lead the users there, as far as the floor."""
-    board = _Board(scene, part, scratch)
-    is_floor = have_bits(floor, board.part) if len(floor) else np.zeros(len(board.part), np.bool_)
-    rest = board.part[~is_floor]
-    links = board.wires_into(rest, scene.graph)
-    links = board.with_bars(links, rest[~scene.are_principals(rest)])
-    board.wires += [links, board.nodes_of(board.part[is_floor]).astype(np.int64)]
+    """`part` has the documents, and all documents that lead there, as far as the floor."""
+    starts = np.concatenate((np.array([scene.ranges.everyone], np.int32), users))
+    held = cast(Ints, walk(scene, TO_GROUPS, starts, scratch))
+    board = _Board(scene, held[1:], part, scratch)
+    is_floor = have_bits(floor, part) if len(floor) else np.zeros(len(part), np.bool_)
+    rest = part[~is_floor]
+    links = board.wires_at(np.concatenate((held, rest)), scene.graph)
+    board.wires += [board.with_bars(links, rest), board.nodes_of(part[is_floor]).astype(np.int64)]
     return board.finished(board.shown(documents), board.nodes_of(users))
 
 
 class _Board:
-    def __init__(self, scene: Scene, part: Ints, scratch: Scratch) -> None:
+    def __init__(self, scene: Scene, principals: Ints, documents: Ints, scratch: Scratch) -> None:
         self._scene, self._scratch = scene, scratch
         everyone = scene.ranges.everyone
-        self.part = part[part != everyone]
+        part = np.concatenate((np.array([everyone], np.int32), principals, documents))
         self._is_local = frozen(bits_of(frozen(part), scene.node_count // 64 + 1))
         self._local = scratch.queue[1]
-        self._local[self.part] = np.arange(len(self.part), dtype=np.int32) + _FIRST_PLACED
+        self._local[part] = np.arange(_FIRST_PLACED - 1, _FIRST_PLACED - 1 + len(part))
         self._local[everyone] = EVERYONE
-        self._is_early = np.append(
-            np.ones(_FIRST_PLACED, np.bool_), scene.are_principals(self.part)
-        )
+        self._is_early = np.zeros(_FIRST_PLACED + len(part) - 1, np.bool_)
+        self._is_early[: _FIRST_PLACED + len(principals)] = True
         self._entrances = part[:0]
         self._gates = [np.zeros((0, 5), np.int32)]
         self.wires: list[Longs] = []
@@ -78,13 +78,14 @@ class _Board:
     def nodes_of(self, positions: Ints) -> Ints:
         return np.where(have_bits(self._is_local, positions), self._local[positions], NOBODY)
 
-    def wires_into(self, targets: Ints, versions: Versions) -> Longs:
+    def wires_at(self, nodes: Ints, versions: Versions) -> Longs:
         """Their last steps, which the caller adds. Any relays before those are added here."""
         all_states, scratch = self._scene.all_states, self._scratch
         if not (versions.graph.edge_count or versions.patch.size or versions.differing.size):
             return np.zeros(0, np.int64)
         local = self._is_local, self._local
-        wires, states = edges_into(versions, all_states, frozen(targets), *local, scratch)
+        ranges = self._scene.ranges
+        wires, states = edges_at(versions, all_states, ranges, frozen(nodes), *local, scratch)
         charge(scratch)
         if len(relayed := np.flatnonzero(states != all_states)):
             relays = self._relays((wires[relayed] >> 32).astype(np.int32), states[relayed])
@@ -94,7 +95,7 @@ class _Board:
     def with_bars(self, links: Longs, documents: Ints) -> Longs:
         """Makes a gate of each document that has a bar, and leads the links to its entrance."""
         scene = self._scene
-        rules = [self.wires_into(documents, each) for each in (scene.denies, scene.restrictions)]
+        rules = [self.wires_at(documents, each) for each in (scene.denies, scene.restrictions)]
         restricted_in = np.zeros(len(self._is_early), np.uint8)
         restricted_in[self._local[documents]] = states_with(scene.restricted, documents)
         is_guarded = restricted_in != 0

@@ -46,8 +46,9 @@ from tests.people import NAMES, START, UNKNOWN, random_people_change
 NOW = parse_time(printed(START))
 SHAPES = ["wiki", "drive", "flat", "cited"]
 WAYS = {
-    "a circuit": Costs(few_users=0),
-    "parties with circuits": Costs(0, small_region=0, positions_per_visit=1),
+    "a circuit, for the members": Costs(few_users=0, visits_per_principal=10**6),
+    "a circuit, asking each user": Costs(few_users=0, visits_per_principal=0),
+    "parties with circuits": Costs(0, small_region=0, positions_per_visit=1, short_way=0),
     "parties with sights": Costs(0, small_region=0, positions_per_visit=10**9),
     "sights": Costs(few_users=10**9),
 }
