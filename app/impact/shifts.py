@@ -85,6 +85,8 @@ def shift_between(pair: Pair, focus: Focus, scratch: Scratch, costs: Costs = USU
 
 
 def _in_order(tally: Tally, numbers: Ints) -> tuple[Ints, Longs, Longs]:
+    if (numbers[:-1] < numbers[1:]).all():
+        return numbers.astype(np.int32), tally.gained, tally.lost
     keys = np.sort(numbers.astype(np.int64) << 32 | np.arange(len(numbers)))
     rows = keys.astype(np.int32)
     return (keys >> 32).astype(np.int32), tally.gained[rows], tally.lost[rows]

@@ -5,13 +5,15 @@ region that the differences can touch. Or the two sights of each user are compar
 for a few users in a large region. The rest is choosing between them, and making the region small.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from indexes.impact.counting import NO_DIFFERENCE, Counter, Region, Tally
 from indexes.impact.kinds import marks_held
-from indexes.impact.parties import split
+from indexes.impact.parties import Crowd
 from indexes.impact.scene import Differences, Scene
 from indexes.impact.walks import NO_BOUNDS, TO_MEMBERS, UP_TO_GRANTS, Bounds, walk
 from indexes.impact.ways import Ways, are_bypassed
@@ -82,17 +84,19 @@ class Comparison:
         may_be_small = above is not None or self._only is not None
         if may_be_small and (tally := by_circuit(users, NO_BOUNDS, costs.small_region)):
             return tally
-        whole, parties = split(ways, self._states, scene, changed.tails, users, scratch)
-        if parties and (
-            tally := by_circuit(users, whole.bounds(self._states, scratch), costs.small_region)
-        ):
+        crowd = Crowd(ways, self._states, scene, changed.tails, users, scratch)
+        bounds = crowd.whole().bounds(self._states, scratch)
+        if tally := by_circuit(users, bounds, costs.small_region):
             return tally
-        tallies, sight_cost = [], 1 + scene.node_count // costs.positions_per_visit
-        for party in parties or [whole]:
-            tally, most = None, len(party.users) * sight_cost
-            if len(party.users) > costs.few_users:
-                tally = by_circuit(party.users, party.bounds(self._states, scratch), most)
-            tallies.append(tally or self._by_sights(party.users))
+
+        def of_party(users: Ints, bounds: Callable[[], Bounds]) -> Tally:
+            most = len(users) * (1 + scene.node_count // costs.positions_per_visit)
+            tally = by_circuit(users, bounds(), most) if len(users) > costs.few_users else None
+            return tally or self._by_sights(users)
+
+        if not (parties := crowd.split()):
+            return of_party(users, lambda: bounds)
+        tallies = (of_party(p.users, partial(p.bounds, self._states, scratch)) for p in parties)
         return Tally.sum_of(tallies)
 
     def of_one(self, before: Identity, after: Identity, position: int = 0) -> Tally:

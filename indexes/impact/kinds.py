@@ -22,6 +22,7 @@ from indexes.kernels.arrays import (
     wide,
 )
 from indexes.kernels.compiling import kernel, lean_kernel, step
+from indexes.kernels.machine import prefetch
 from indexes.kernels.scratch import Scratch, charge, spend
 from indexes.live.patch import Patch, keys_from, stored_degree, visit
 from indexes.visibility.positions import Ranges
@@ -49,18 +50,31 @@ def kinds_of(scene: Scene, users: Ints, principals: Ints, scratch: Scratch) -> K
     telling = np.concatenate((principals, differing >> 32), dtype=np.int32)
     if not _mark_apart(people, frozen(telling)):
         return Kinds(users, np.arange(len(users), dtype=np.int32))
-    firsts, of_users = _numbered(_gathered(people, frozen(users), -1, scratch))
-    charge(scratch)
+    firsts, of_users = _numbered(_gathered(people, users, -1, False, scratch))
     return Kinds(users[firsts], of_users)
 
 
 def marks_held(
-    scene: Scene, users: Ints, principals: Ints, marks: Longs, scratch: Scratch
+    scene: Scene,
+    users: Ints,
+    principals: Ints,
+    marks: Longs,
+    scratch: Scratch,
+    of_all: bool = False,
 ) -> Longs:
-    """Each principal has some low bits. For each user, those held by lasting memberships."""
+    """Each principal has some low bits. For each user, those held by lasting memberships.
+
+    If only those `of_all` matter, a mark is no longer looked for once a user has lacked it.
+    """
     people, _ = _people(scene)
     _mark(people, frozen(principals), frozen(marks))
-    found = _gathered(people, frozen(users), int(np.bitwise_or.reduce(marks)) | _SETTLED, scratch)
+    return _gathered(people, users, int(np.bitwise_or.reduce(marks)) | _SETTLED, of_all, scratch)
+
+
+def _gathered(people: _People, users: Ints, wanted: int, of_all: bool, scratch: Scratch) -> Longs:
+    """The marks of all that each user holds, or enough of those to have the `wanted` ones."""
+    found = np.empty(len(users), np.int64)
+    _gather(people, frozen(users), wanted, of_all, found, scratch)
     charge(scratch)
     return found
 
@@ -107,12 +121,16 @@ def _mark_apart(people: _People, principals: Ints) -> bool:
     return True
 
 
-@kernel
-def _gathered(people: _People, users: Ints, enough: int, scratch: Scratch) -> Longs:
-    """The marks of all that each user holds. Check the allowance afterwards."""
+@lean_kernel
+def _gather(
+    people: _People, users: Ints, wanted: int, of_all: bool, found: Longs, scratch: Scratch
+) -> None:
     graph, patch, ranges, marks = people
-    found, of_everyone = np.zeros(len(users), np.int64), _settled(people, ranges.everyone, scratch)
+    offsets, of_everyone = graph.offsets[FORWARD], _settled(people, ranges.everyone, scratch)
     for index in range(len(users)):
+        coming = min(users[min(index + 12, len(users) - 1)] + 1, size_of(graph))
+        prefetch(graph.neighbours[FORWARD], offsets[coming] - 1)
+        prefetch(graph.neighbours[FORWARD], offsets[coming] - 17)
         user, held = wide(users[index]), of_everyone
         if user >= size_of(graph) or has_bit(patch.touched[FORWARD], user):
             held |= _settled(people, user, scratch)
@@ -120,7 +138,7 @@ def _gathered(people: _People, users: Ints, enough: int, scratch: Scratch) -> Lo
             held |= marks[user - ranges.first_principal]
             groups = adjacent(graph, FORWARD, user)
             place = len(groups) - 1
-            while place >= 0 and held != enough:
+            while place >= 0 and wanted & ~held:
                 group = wide(groups[np.uint64(place)])
                 if group < ranges.first_principal:
                     break
@@ -128,9 +146,9 @@ def _gathered(people: _People, users: Ints, enough: int, scratch: Scratch) -> Lo
                 held |= its if its < 0 else _settled(people, group, scratch)
                 place -= 1
         found[index] = held & ~_SETTLED
+        wanted &= held if of_all else wanted
         if index & 63 == 0 and not spend(scratch, 64):
             break
-    return found
 
 
 @lean_kernel

@@ -7,7 +7,6 @@ every user then reaches the hub, or is in one top group, and so all that it lead
 None of this decides anything: a poor choice costs time, and the counts stay the same.
 """
 
-from collections.abc import Iterator
 from functools import reduce
 from typing import NamedTuple
 
@@ -61,51 +60,58 @@ class Party(NamedTuple):
         return _with(held, reach_from(state, held, NO_POSITIONS, state.nothing, scratch), words)
 
 
-def split(
-    ways: Ways | None,
-    states: tuple[Access, ...],
-    scene: Scene,
-    tails: Ints,
-    users: Ints,
-    scratch: Scratch,
-) -> tuple[Party, list[Party]]:
-    """All `users` as one party; and as insiders and outsiders, if that would raise the floor.
+class Crowd:
+    """The users who reach a tail of the differences, and the goals that most of them may reach."""
 
-    They are those who reach a tail of the differences.
-    """
-    tails, common = np.unique(tails), NO_POSITIONS
-    if len(tails) <= _MOST_TAILS and scene.are_principals(tails).all():
-        common = _held_by_all(states, tails, scratch)
+    def __init__(
+        self,
+        ways: Ways | None,
+        states: tuple[Access, ...],
+        scene: Scene,
+        tails: Ints,
+        users: Ints,
+        scratch: Scratch,
+    ) -> None:
+        self._scene, self._users, self._scratch = scene, users, scratch
+        tails, self._common = np.unique(tails), NO_POSITIONS
+        if len(tails) <= _MOST_TAILS and scene.are_principals(tails).all():
+            self._common = _held_by_all(states, tails, scratch)
+        self._groups = _top_groups(states[0], users, self._common, scratch)
+        self._at_hub: dict[int, Flags] = {}
+        if ways is not None and (hub := _hub_of(ways.hub, users)) >= 0:
+            self._at_hub[hub] = reach_hub(ways, frozen(users), scratch)
+            charge(scratch)
 
-    def party(members: Ints, goals: list[int], are_outsiders: bool = False) -> Party:
+    def whole(self) -> Party:
+        arrivals = self._arrivals(of_all=True)
+        return self._party(self._users, [goal for goal in arrivals if arrivals[goal].all()])
+
+    def split(self) -> list[Party]:
+        """Into insiders and outsiders, if that would raise the floor."""
+        users = self._users
+        is_inside, of_all, of_most = np.ones(len(users), np.bool_), list[int](), list[int]()
+        for goal, arrives in self._arrivals(of_all=False).items():
+            if arrives.all():
+                of_all.append(goal)
+            elif 2 * arrives.sum() > len(users):
+                of_most.append(goal)
+                is_inside &= arrives
+        insiders = self._party(users[is_inside], of_all + of_most)
+        outsiders = self._party(users[~is_inside], of_all)._replace(are_outsiders=True)
+        return [each for each in (insiders, outsiders) if of_most and len(each.users)]
+
+    def _arrivals(self, of_all: bool) -> dict[int, Flags]:
+        """For each goal, true only for users who get there in every state."""
+        if not self._groups:
+            return self._at_hub
+        groups, marks = np.array(self._groups, np.int32), 1 << np.arange(len(self._groups))
+        held = marks_held(self._scene, self._users, groups, marks, self._scratch, of_all)
+        return dict(zip(self._groups, held & marks[:, None] != 0, strict=True)) | self._at_hub
+
+    def _party(self, members: Ints, goals: list[int]) -> Party:
         places = np.array(goals, np.int32)
-        is_group = scene.are_principals(places)
-        return Party(members, np.append(common, places[is_group]), places[~is_group], are_outsiders)
-
-    is_inside, of_all, of_most = np.ones(len(users), np.bool_), list[int](), list[int]()
-    groups = _top_groups(states[0], users, common, scratch)
-    for goal, arrives in _arrivals(ways, scene, groups, users, scratch):
-        if arrives.all():
-            of_all.append(goal)
-        elif 2 * arrives.sum() > len(users):
-            of_most.append(goal)
-            is_inside &= arrives
-    apart_from = party(users[is_inside], of_all + of_most), party(users[~is_inside], of_all, True)
-    return party(users, of_all), [each for each in apart_from if of_most and len(each.users)]
-
-
-def _arrivals(
-    ways: Ways | None, scene: Scene, groups: list[int], users: Ints, scratch: Scratch
-) -> Iterator[tuple[int, Flags]]:
-    """Each group and the hub, with those of the users who are sure to get there in every state."""
-    if groups:
-        marks = 1 << np.arange(len(groups))
-        held = marks_held(scene, users, np.array(groups, np.int32), marks, scratch)
-        yield from ((group, held & mark != 0) for group, mark in zip(groups, marks, strict=True))
-    if ways is not None and (hub := _hub_of(ways.hub, users)) >= 0:
-        arrives = reach_hub(ways, frozen(users), scratch)
-        charge(scratch)
-        yield hub, arrives
+        is_group = self._scene.are_principals(places)
+        return Party(members, np.append(self._common, places[is_group]), places[~is_group])
 
 
 def _top_groups(state: Access, users: Ints, known: Ints, scratch: Scratch) -> list[int]:
@@ -121,9 +127,10 @@ def _held_by_all(states: tuple[Access, ...], holders: Ints, scratch: Scratch) ->
 
 
 def _hub_of(hub: Hub, users: Ints) -> int:
-    """Its position, if any of the users had a way there; or -1."""
+    """Its position, if any of a sample of the users had a way there; or -1."""
     nearer = hub.nearer[BACKWARD]
-    steps = nearer[users[users < len(nearer)]]
+    sample = users[:: len(users) // _SAMPLE + 1]
+    steps = nearer[sample[sample < len(nearer)]]
     if (node := int(steps.max(initial=-1))) < 0:
         return -1
     while nearer.item(node) != node:

@@ -16,7 +16,7 @@ import numpy as np
 
 from indexes.impact.scene import Scene, states_with
 from indexes.impact.versions import Versions
-from indexes.impact.walks import TO_GROUPS, edges_at, walk
+from indexes.impact.walks import TO_GROUPS, Locals, edges_at, walk
 from indexes.kernels.arrays import (
     LOW_HALF,
     Bits,
@@ -29,7 +29,7 @@ from indexes.kernels.arrays import (
     pair_keys,
 )
 from indexes.kernels.bit_sets import bits_of
-from indexes.kernels.scratch import Scratch, charge
+from indexes.kernels.scratch import Scratch
 
 # The columns of a gate. The first three are nodes.
 NODE, DENIED, LISTED, OPEN_IN, RESTRICTED_IN = range(5)
@@ -80,14 +80,11 @@ class _Board:
 
     def wires_at(self, nodes: Ints, versions: Versions) -> Longs:
         """Their last steps, which the caller adds. Any relays before those are added here."""
-        all_states, scratch = self._scene.all_states, self._scratch
+        scene, local = self._scene, Locals(self._is_local, self._local)
         if not (versions.graph.edge_count or versions.patch.size or versions.differing.size):
             return np.zeros(0, np.int64)
-        local = self._is_local, self._local
-        ranges = self._scene.ranges
-        wires, states = edges_at(versions, all_states, ranges, frozen(nodes), *local, scratch)
-        charge(scratch)
-        if len(relayed := np.flatnonzero(states != all_states)):
+        wires, states = edges_at(scene, versions, nodes, local, self._scratch)
+        if len(relayed := np.flatnonzero(states != scene.all_states)):
             relays = self._relays((wires[relayed] >> 32).astype(np.int32), states[relayed])
             wires[relayed] = pair_keys(relays, wires[relayed] & LOW_HALF)
         return wires
@@ -142,4 +139,6 @@ class _Board:
         return np.arange(first, len(self._is_early), dtype=np.int32)
 
     def _add_gates(self, nodes: Ints, *columns: Ints | Bytes | int) -> None:
-        self._gates.append(np.stack(np.broadcast_arrays(nodes, *columns), 1).astype(np.int32))
+        self._gates.append(gates := np.empty((len(nodes), 5), np.int32))
+        for column, values in enumerate((nodes, *columns)):
+            gates[:, column] = values
