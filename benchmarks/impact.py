@@ -25,7 +25,8 @@ from storage.snapshots.data_directory import DataDirectory
 
 Changes = list[dict[str, str]]
 
-_TRIALS = 31  # of each kind of change
+_TRIALS = 101  # of each kind of change
+_SINCE_TRIALS = 31
 _SAMPLED_USERS = 100
 _CHANGES_AGO = 1000
 _LARGEST_PAGE = 100_000
@@ -173,7 +174,7 @@ def _what_ifs(corpus: ServedCorpus, client: Client) -> Row:
 
 def _since(corpus: ServedCorpus, client: Client) -> Row:
     """Each change is a write of its own. After a new one, the earlier state is made anew."""
-    users = corpus.users(_TRIALS)
+    users = corpus.users(_SINCE_TRIALS)
 
     def total(user: str) -> int:
         return int(client.json(get("/v1/visible", user=user, limit=1))["total"])

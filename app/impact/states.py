@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from app.impact.draft import Draft
+from app.impact.rows import Rows
 from app.queries.catalog import Catalog
 from app.queries.view import View
 from indexes.kernels.scratch import Scratch, charge
@@ -64,8 +65,10 @@ class Way(NamedTuple):
         """The view is the pair's `before`."""
         if not self.span.lines:
             return Pair(view, view)
-        batches = self.span.batches(self.is_backwards)
-        return _drafted(view, ([*map(self._as_change, each)] for each in batches), scratch)
+        rows, batches = Rows(view, self.is_backwards), self.span.batches(self.is_backwards)
+        changes = ([*map(self._as_change, rows.take(each))] for each in batches)
+        before, after = _drafted(view, changes, scratch)
+        return Pair(before, rows.set_in(after))
 
     def _as_change(self, edit: Edit) -> Change:
         table, first, second, before, after = edit

@@ -8,9 +8,9 @@ import pytest
 
 from app.impact.exposure import Exposure, Selection
 from app.impact.shifts import Focus, shift_between
-from app.impact.states import supposing
+from app.impact.states import Pair, Way, supposing
 from app.impact.syncs import opened_by_vanished_rows, preview
-from app.impact.unindexed import Stage
+from app.impact.unindexed import Stage, unexpired
 from app.loading.syncing.syncer import Prospect
 from app.queries.catalog import Window
 from indexes.impact.comparison import Costs
@@ -18,6 +18,9 @@ from indexes.impact.counting import audiences
 from indexes.kernels.scratch import Scratch, TooMuchWorkError
 from indexes.visibility.building import group_covers
 from storage.clock import parse_time
+from storage.history import span
+from storage.history.edits import encoded_edits
+from storage.history.span import Span
 from storage.journal.difference import Difference
 from storage.journal.folding import fold
 from storage.principals import domain_principals
@@ -113,6 +116,25 @@ def test_every_way_to_compare_agrees_with_the_oracle(tmp_path, monkeypatch, shap
             assert [item["id"] for item in found["items"]] == expected, (way, changes)
         differing += bool(moved)
     assert differing
+
+
+@pytest.mark.parametrize("seed", seeds(3, 12))
+def test_edits_lead_back_and_forth_between_revisions(tmp_path, monkeypatch, seed):
+    """Facts come and go several times, so the order of the edits matters."""
+    monkeypatch.setattr(span, "_BYTES_AT_ONCE", (200, 10**6)[seed % 2])
+    case = Case(tmp_path, SHAPES[seed % 4], seed)
+    first, first_view, lines = copy.deepcopy(case.oracle), case.view, []
+    for _ in range(25):
+        facts = case.facts
+        case.write(6)
+        lines += encoded_edits(
+            Difference(*map(unexpired, (facts, case.facts), [NOW] * 2)).edits()
+        ).splitlines()
+    back = Way(Span(lines)).followed_from(case.view, case.scratch)
+    forth = Way(Span(lines), is_backwards=False).followed_from(first_view, case.scratch)
+    for pair in Pair(*reversed(back)), forth:
+        found = answer_of(shift_between(pair, Focus(False), case.scratch))
+        assert found == expected_impact(first, case.oracle, "document")
 
 
 @pytest.mark.parametrize("shape", SHAPES[:2])
