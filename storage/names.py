@@ -32,9 +32,15 @@ class Names:
     def __getitem__(self, number: int) -> bytes:
         return self.text[self.offsets[number] : self.offsets[number + 1]].tobytes()
 
+    def decoded(self) -> list[str]:
+        return [self[number].decode() for number in range(len(self))]
+
     def rank(self, name: bytes) -> int:
         """How many IDs sort before `name`."""
-        return bisect_left(self, name)
+        offsets, text = self.offsets.data, self.text.data  # Several times as quick as arrays.
+        return bisect_left(
+            range(len(self)), name, key=lambda n: text[offsets[n] : offsets[n + 1]].tobytes()
+        )
 
     def number(self, name: str) -> int:
         """The number of `name` by binary search, or -1."""

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from app.cli.query_output import quoted
-from app.impact.syncs import Preview, preview, refuse_to_open
+from app.impact.guard import refuse_to_open
+from app.impact.syncs import Preview, preview
 from app.loading.progress import Progress
 from app.loading.syncing.syncer import Prospect
 from app.serving.lapses import present_time

@@ -62,13 +62,11 @@ def shift_between(pair: Pair, focus: Focus, scratch: Scratch, costs: Costs = USU
         number = documents.number(focus.document)
         only = positions.of_documents(np.array([number] if number >= 0 else [], np.int32))
     scratch = with_room(scratch, *pair)
-    comparison = Comparison(before.access, after.access, focus.by_user, only, scratch, costs)
+    comparison = Comparison((before.access, after.access), focus.by_user, only, scratch, costs)
     if focus.user is None:
-        tally = comparison.of_all((_Anyone if focus.anyone else _KnownUsers)(pair))
+        tally = comparison.of_all((Anyone if focus.anyone else _KnownUsers)(pair))
     else:
-        tally = comparison.of_one(
-            before.people.identity(focus.user), after.people.identity(focus.user)
-        )
+        tally = comparison.of_one([view.people.identity(focus.user) for view in pair])
     totals = {
         "gained": int(tally.gained.sum()),
         "lost": int(tally.lost.sum()),
@@ -127,7 +125,7 @@ class _KnownUsers:
         return users[is_known]
 
 
-class _Anyone(_KnownUsers):
+class Anyone(_KnownUsers):
     """Every name that has a position, an unknown user in each domain, and a stranger."""
 
     def all(self, scene: Scene) -> Ints:

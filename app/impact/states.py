@@ -102,14 +102,18 @@ def _drafted(view: View, batches: Iterable[Sequence[Change]], scratch: Scratch) 
     draft = Draft(view)
     for batch in _paced(batches, scratch):
         draft.enter(batch)
-    drafted, principals = draft.finish(), view.principals
-    if drafted.principals.count > principals.count:
-        # An unknown user is in a domain too, and must be so on both sides.
-        twin = Draft(view)
-        newcomers = drafted.principals.new_names[principals.count - len(principals.stored) :]
-        twin.introduce(newcomers)
-        view = twin.finish()
-    return Pair(view, drafted)
+    drafted = draft.finish()
+    return Pair(with_newcomers(view, drafted), drafted)
+
+
+def with_newcomers(view: View, drafted: View) -> View:
+    """With the draft's new principals. An unknown user is in a domain too, on both sides."""
+    principals = view.principals
+    if drafted.principals.count == principals.count:
+        return view
+    twin = Draft(view)
+    twin.introduce(drafted.principals.new_names[principals.count - len(principals.stored) :])
+    return twin.finish()
 
 
 def _paced(batches: Iterable[Sequence[Change]], scratch: Scratch) -> Iterator[Sequence[Change]]:

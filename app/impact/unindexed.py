@@ -64,10 +64,13 @@ class Stage(NamedTuple):
         return np.array([self.scene.ranges.everyone], np.int32)
 
     @property
-    def domains(self) -> Ints:
-        """Each stands for its unknown users."""
-        numbers = np.array(self.principals.starting_with(DOMAIN_PREFIX.encode()), np.int32)
-        return numbers + np.int32(len(self.documents))
+    def anyone(self) -> Ints:
+        """Every name of a user, each domain for its unknown users, and a stranger."""
+        stretches = map(
+            self.principals.starting_with, (USER_PREFIX.encode(), DOMAIN_PREFIX.encode())
+        )
+        numbers = np.concatenate([np.arange(s.start, s.stop, dtype=np.int32) for s in stretches])
+        return np.concatenate((numbers + np.int32(len(self.documents)), self.stranger))
 
     def user_name(self, position: int) -> str:
         return self.principals[position - len(self.documents)].decode().removeprefix(USER_PREFIX)

@@ -5,8 +5,8 @@ region that the differences can touch. Or the two sights of each user are compar
 for a few users in a large region. The rest is choosing between them, and making the region small.
 """
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -46,26 +46,28 @@ class Counted(Protocol):
 
 
 class Comparison:
-    """`only` are the documents to count, if not all."""
+    """Of the last state with the others together. `only` are the documents to count, if not all."""
 
     def __init__(
         self,
-        before: Access,
-        after: Access,
+        states: tuple[Access, ...],
         by_user: bool,
         only: Ints | None,
         scratch: Scratch,
         costs: Costs = USUAL_COSTS,
     ) -> None:
-        self._states, self._by_user, self._only = (before, after), by_user, only
+        self._states, self._by_user, self._only = states, by_user, only
         self._scratch, self._costs = scratch, costs
-        self._words = max(before.words, after.words)
-        self._spares_strangers = before is after
+        self._words = max(state.words for state in states)
+        self._spares_strangers = all(state is states[0] for state in states)
 
-    def of_all(self, counted: Counted) -> Tally:
+    def of_all(self, counted: Counted, heads: Ints | None = None) -> Tally:
+        """With `heads`, only the gains are right, and only if all lie at or below those."""
         scene, costs, scratch = Scene.of(*self._states), self._costs, self._scratch
         ways = Ways.of(self._states, scene)
         changed = Differences.within(scene, ~are_bypassed(ways, self._states, scene, scratch))
+        if heads is not None:
+            changed = changed._replace(heads=heads)
         above = walk(scene, UP_TO_GRANTS, changed.tails, scratch, most=costs.short_way)
         if above is None:
             users = counted.all(scene)
@@ -99,9 +101,9 @@ class Comparison:
         tallies = (of_party(p.users, partial(p.bounds, self._states, scratch)) for p in parties)
         return Tally.sum_of(tallies)
 
-    def of_one(self, before: Identity, after: Identity, position: int = 0) -> Tally:
-        """`position` is only what a tally by user calls this one."""
-        gained, lost = self._sights_differ(before, after)
+    def of_one(self, identities: Sequence[Identity], position: int = 0) -> Tally:
+        """As each state knows that user. `position` is only what a tally by user calls this one."""
+        gained, lost = self._sights_differ(identities)
         if self._only is not None:
             wanted = bits_of(frozen(self._only), len(gained))
             gained, lost = frozen(gained & wanted), frozen(lost & wanted)
@@ -116,7 +118,7 @@ class Comparison:
         """How many documents they gain and lose, of all that there are."""
         if self._spares_strangers:
             return 0, 0
-        gained, lost = self._sights_differ(STRANGER, STRANGER)
+        gained, lost = self._sights_differ([STRANGER] * len(self._states))
         return count_bits(gained), count_bits(lost)
 
     def _holders(self, scene: Scene, principals: Ints, counted: Counted) -> Ints:
@@ -132,15 +134,17 @@ class Comparison:
         return users[:-1][holds[:-1]]
 
     def _by_sights(self, users: Ints) -> Tally:
-        return Tally.sum_of(self.of_one((user,), (user,), user) for user in users.tolist())
+        count = len(self._states)
+        return Tally.sum_of(self.of_one([(user,)] * count, user) for user in users.tolist())
 
-    def _sights_differ(self, *identities: Identity) -> tuple[Bits, Bits]:
+    def _sights_differ(self, identities: Sequence[Identity]) -> tuple[Bits, Bits]:
         """What is gained, and what is lost."""
-        before, after = (
+        sights = (
             visible(state, identity, self._scratch).sight.bits
             for state, identity in zip(self._states, identities, strict=True)
         )
-        if len(before) != len(after):
-            before, after = resized(before, self._words), resized(after, self._words)
+        words = self._words
+        *earlier, after = (bits if len(bits) == words else resized(bits, words) for bits in sights)
+        before = reduce(np.bitwise_or, earlier)
         differing = before ^ after
         return frozen(differing & after), frozen(differing & before)

@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager, suppress
 from typing import Self, cast
 
 from app.loading.index_file import IndexFile
-from app.loading.stores.store import Found, LateChanges, Parts, Result, Revision, Store
+from app.loading.stores.store import Basis, Found, LateChanges, Parts, Result, Revision, Store
 from app.settings import Settings, UsageError
 from storage.errors import DamagedError, DivergedError, InUseError, StorageError, UnavailableError
 from storage.facts import Facts, no_facts
@@ -215,7 +215,8 @@ class EmbeddedStore(Store):
         return fold(facts, entries), *manifest.after(entries)
 
     def newest_parts(self, source: str = "", ours: Facts | None = None) -> Parts:
-        return Parts(folded_parts(*self.with_snapshot(self._read)[1:]))
+        manifest, facts, entries = self.with_snapshot(self._read)
+        return Parts(folded_parts(facts, entries), Basis(self.directory, manifest, entries))
 
     def verify(self) -> int:
         manifest, _, entries = self.with_snapshot(self._read)

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Self
 
 from app.loading.stores import offers
-from app.loading.stores.store import Found, LateChanges, Parts, Revision, Store
+from app.loading.stores.store import Basis, Found, LateChanges, Parts, Revision, Store
 from app.settings import Settings
 from storage.durable import unsynced
 from storage.errors import DamagedError, DivergedError, InputError, OlderFormatError
@@ -168,9 +168,10 @@ class SharedStore(Store):
 
     def newest_parts(self, source: str = "", ours: Facts | None = None) -> Parts:
         if cached := self._cached():
-            return Parts(folded_parts(*cached[1:]))
+            cache, facts, entries = cached
+            return Parts(folded_parts(facts, entries), Basis(self.directory, cache, entries))
         with self._database() as database:
-            return Parts(database.load_parts(source, ours)[0], are_whole=ours is None)
+            return Parts(database.load_parts(source, ours)[0])
 
     def state(self) -> tuple[Position, Origin]:
         with self._database() as database:

@@ -39,9 +39,17 @@ class Found(NamedTuple):
     emptied: StorageError | None = None  # the rest is then of the cache, which alone has data
 
 
+class Basis(NamedTuple):
+    """A revision, as a snapshot and the entries since."""
+
+    directory: DataDirectory
+    manifest: Manifest
+    entries: Sequence[Entry]
+
+
 class Parts(NamedTuple):
     by_source: dict[str, Facts]  # the default is always among them
-    are_whole: bool = True
+    basis: Basis | None = None  # if they are from a snapshot, and so whole
 
     def others_than(self, source: str) -> dict[str, Facts]:
         """Those that hold something."""

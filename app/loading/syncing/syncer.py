@@ -18,7 +18,7 @@ from app.loading.indexing import INDEX_STAGES
 from app.loading.progress import Progress
 from app.loading.quota import fact_count, refuse_oversized
 from app.loading.stores import open_store
-from app.loading.stores.store import Parts
+from app.loading.stores.store import Basis, Parts
 from app.loading.syncing import kept_writes
 from app.loading.syncing.guards import refuse_great_losses, refuse_removal_that_may_open
 from app.loading.syncing.kept_writes import Cut
@@ -60,6 +60,7 @@ class Prospect(NamedTuple):
     source: str
     difference: Difference
     others: Callable[[], dict[str, Facts]]  # whole, and loaded when first asked for
+    basis: Basis | None = None  # of what the sources hold now
 
 
 class Judge(Protocol):
@@ -87,6 +88,7 @@ class _Plan:
     new: Facts  # the export's, with the writes that are kept
     others: dict[str, Facts]  # perhaps only as far as they concern this source
     whole_others: Callable[[], dict[str, Facts]]  # loaded once at most
+    basis: Basis | None  # unless the settings change, and with them the meaning of its facts
     difference: Difference
     as_of: int
     cut: Cut
@@ -147,7 +149,7 @@ class Syncer:
                 plan = self._plan(feed, reading, first)
             if not attempt:
                 self._report(feed, plan)
-            prospect = Prospect(plan.source, plan.difference, plan.whole_others)
+            prospect = Prospect(plan.source, plan.difference, plan.whole_others, plan.basis)
             try:
                 self._check(feed, plan)
                 if self._judge and not settings.force:
@@ -210,6 +212,7 @@ class Syncer:
             new,
             parts.others_than(source),
             cache(partial(self._whole_others, source, parts)),
+            None if origins.settings_differ(stored, origin) else parts.basis,
             difference,
             as_of or began,
             cut,
@@ -336,7 +339,7 @@ class Syncer:
         return late
 
     def _whole_others(self, source: str, loaded: Parts) -> dict[str, Facts]:
-        if not loaded.are_whole and self._others_than(source):
+        if not loaded.basis and self._others_than(source):
             loaded = self.store.newest_parts()
         return loaded.others_than(source)
 

@@ -4,6 +4,16 @@ from collections import Counter
 
 import pytest
 
+from indexes.impact.comparison import Costs
+
+WAYS = {
+    "a circuit, for the members": Costs(few_users=0, visits_per_principal=10**6),
+    "a circuit, asking each user": Costs(few_users=0, visits_per_principal=0),
+    "parties with circuits": Costs(0, small_region=0, positions_per_visit=1, short_way=0),
+    "parties with sights": Costs(0, small_region=0, positions_per_visit=10**9),
+    "sights": Costs(few_users=10**9),
+}
+
 
 def seeds(quick, total):
     """The first few are for every run, and the others for the slow one."""

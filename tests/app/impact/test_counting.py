@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from app.impact.exposure import Exposure, Selection
+from app.impact.guard import opened_by_vanished_rows
 from app.impact.shifts import Focus, shift_between
 from app.impact.states import Pair, Way, supposing
-from app.impact.syncs import opened_by_vanished_rows, preview
+from app.impact.syncs import preview
 from app.impact.unindexed import Stage, unexpired
 from app.loading.syncing.syncer import Prospect
 from app.queries.catalog import Window
-from indexes.impact.comparison import Costs
 from indexes.impact.counting import audiences
 from indexes.kernels.scratch import Scratch, TooMuchWorkError
 from indexes.visibility.building import group_covers
@@ -25,6 +25,7 @@ from storage.journal.difference import Difference
 from storage.journal.folding import fold
 from storage.principals import domain_principals
 from tests.app.impact.differences import (
+    WAYS,
     changed_audiences,
     expected_exposure,
     expected_impact,
@@ -48,13 +49,6 @@ from tests.people import NAMES, START, UNKNOWN, random_people_change
 
 NOW = parse_time(printed(START))
 SHAPES = ["wiki", "drive", "flat", "cited"]
-WAYS = {
-    "a circuit, for the members": Costs(few_users=0, visits_per_principal=10**6),
-    "a circuit, asking each user": Costs(few_users=0, visits_per_principal=0),
-    "parties with circuits": Costs(0, small_region=0, positions_per_visit=1, short_way=0),
-    "parties with sights": Costs(0, small_region=0, positions_per_visit=10**9),
-    "sights": Costs(few_users=10**9),
-}
 
 
 class Case:
@@ -237,7 +231,7 @@ def test_only_what_vanished_rows_open_is_counted(seed):
         expected |= new.visible(user) - keeping.visible(user) - old.visible(user)
     difference = Difference(*(fold(NOTHING, [entry(as_changes(each))]) for each in (old, new)))
     opened = opened_by_vanished_rows(Prospect("default", difference, dict), NOW)
-    assert {name.decode() for name in map(opened.__getitem__, range(len(opened)))} == expected
+    assert set(opened.decoded()) == expected
 
 
 def test_a_ring_of_bars_is_gone_round_until_nobody_new_gets_in(tmp_path):

@@ -181,7 +181,7 @@ def endless(monkeypatch):
         return counting
 
     monkeypatch.setattr(exposure, "audiences", without_end(exposure.audiences, 2))
-    monkeypatch.setattr(shifts, "Comparison", without_end(shifts.Comparison, 4))
+    monkeypatch.setattr(shifts, "Comparison", without_end(shifts.Comparison, 3))
     return running, stopped
 
 
