@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from threading import Lock
 
 from app.queries.editor import Editor
 from app.queries.people.directory import Ties
 from app.queries.view import View
 from indexes.live.unindexed import UnindexedGraph, apart
-from indexes.visibility.deciding.access import Access
 from indexes.visibility.deciding.bars import Bars
 from storage.journal.changes import Change
 
@@ -50,6 +50,6 @@ def _apart(view: View) -> View:
         principals=view.principals.apart(),
         ties=Ties(*map(apart, view.ties)),
         links=UnindexedGraph.of(view.links),
-        access=Access(access.tables, live, bars, access.passthrough, access.node_count),
+        access=replace(access, live=live, bars=bars, editing=Lock()),
         before_lapse=None,
     )

@@ -1,17 +1,18 @@
 """The edits of a sync or an import: what becomes of the union when some sources are replaced."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from indexes.kernels.arrays import Flags
-from storage.facts import DEFAULT_SOURCE, NO_PAIRS, PLAIN, Facts, Pairs, held_expiries, no_facts
+from storage.facts import DEFAULT_SOURCE, Facts, no_facts
 from storage.history.edits import MOST_EDITS, UNKNOWN, encoded_edits
-from storage.journal.changes import LISTS, RULES, Change
+from storage.journal.changes import Change
 from storage.journal.difference import Difference
+from storage.journal.excerpts import excerpt
 from storage.journal.folding import edited
-from storage.journal.locating import chosen, merged_names, numbers_in
+from storage.journal.locating import merged_names, numbers_in
 from storage.journal.outcome import Outcome
 from storage.names import Names
 from storage.sources.scopes import changes_to, sources_named
@@ -70,43 +71,10 @@ def _union(parts: Parts, late: Sequence[Change]) -> Facts:
 
 
 def _among(facts: Facts, documents: Names, principals: Names) -> Facts:
-    """The facts about access that name only these."""
-    has_document = _flags(documents, facts.documents)
-    has_principal = _flags(principals, facts.principals)
-    edges = facts.edges_by_label.get(PLAIN, NO_PAIRS)
-    tables, expiries = {}, {}
-    for table in LISTS:
-        firsts = has_document if table in RULES else has_principal
-        tables[table], rows = _rows_among(getattr(facts, table), firsts, has_principal)
-        expiries[table] = facts.expiries_of(table)[rows]
-    return replace(
-        no_facts(facts.default_visibility, facts.lapsed_until),
-        documents=chosen(facts.documents, has_document),
-        visibility=facts.visibility[has_document],
-        stated=facts.is_stated[has_document],
-        edges=_rows_among(edges, has_document, has_document)[0],
-        principals=chosen(facts.principals, has_principal),
-        grants=tables["grants"],
-        denies=tables["denies"],
-        restrictions=tables["restrictions"],
-        members=tables["members"],
-        aliases=tables["aliases"],
-        expiries=held_expiries(expiries),
-    )
+    return excerpt(facts, _flags(documents, facts.documents), _flags(principals, facts.principals))
 
 
 def _flags(wanted: Names, table: Names) -> Flags:
     numbers, flags = numbers_in(wanted, table), np.zeros(len(table), np.bool_)
     flags[numbers[numbers >= 0]] = True
     return flags
-
-
-def _rows_among(pairs: Pairs, firsts: Flags, seconds: Flags) -> tuple[Pairs, np.ndarray]:
-    """Numbered among the flagged names; and which rows they were."""
-    rows = np.flatnonzero(firsts[pairs.first])
-    rows = rows[seconds[pairs.second[rows]]]
-    renumbered = (
-        np.flatnonzero(flags).searchsorted(column[rows]).astype(np.int32)
-        for flags, column in zip((firsts, seconds), pairs, strict=True)
-    )
-    return Pairs(*renumbered), rows
