@@ -1,5 +1,6 @@
 """One worker's writes: judges each by the newest view if it must, and then appends it."""
 
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
@@ -24,13 +25,14 @@ from storage.sources.routing import needs_routing, route
 _POLITE_ATTEMPTS = 3
 # Up to this many changes of other writers are read under the lock, for the sake of the edits.
 _FEW_CHANGES = 1000
-# A read waits until the acknowledged writes are applied, so it is left no more changes than this.
+# A read may have to apply this many changes first. More are applied before they are signalled.
 _LEFT_TO_READS = 32
 
 
 class Following(Protocol):
     view: View
     journal: Journal
+    asked_at: float
 
     def catch_up(self) -> None: ...
 
@@ -56,6 +58,7 @@ class Writer:
         self._follower, self._board = follower, board
         self._max_pending, self._max_facts = settings.max_pending_changes, settings.max_tenant_facts
         self.recorder = Recorder(lambda: follower.view)
+        self._written_at = time.monotonic()
 
     def write(self, write: Write) -> Written:
         """Every way out on which the store may hold the write has signalled it."""
@@ -82,7 +85,8 @@ class Writer:
             admitted = self._admit(write, may_catch_up, locked)
             warnings[:] = admitted.warnings
             recording = self._record(admitted.changes, may_catch_up, locked)
-            then = partial(self._put_in_force, recording)
+            behind = locked.head.changes + len(admitted.changes) - follower.view.position.changes
+            then = partial(self._put_in_force, recording, behind > _LEFT_TO_READS)
             return Admitted(admitted.changes, admitted.warnings, recording.edits, then)
 
         def append(may_catch_up: bool) -> Written:
@@ -96,14 +100,15 @@ class Writer:
             follower.catch_up()
         return append(may_catch_up=True)
 
-    def _put_in_force(self, recording: Recording, position: Position) -> None:
-        """Reads wait for what is signalled, so a large write is applied first, while they go on."""
-        are_many = position.changes - self._follower.view.position.changes > _LEFT_TO_READS
+    def _put_in_force(self, recording: Recording, are_many: bool, position: Position) -> None:
+        """Reads wait until what is signalled has been applied. The writer spares them that."""
         if are_many:
-            self._try_to_catch_up()
+            self._try_to_catch_up()  # Meanwhile reads go on, from the view before it.
         self._board.signal(WRITE_TICKET)
-        if are_many:
-            self._try_to_catch_up()  # Takes the ticket, or a read would wait for the next write.
+        # With no reads between them, small writes are left to be applied together.
+        if are_many or self._follower.asked_at > self._written_at:
+            self._try_to_catch_up()
+        self._written_at = time.monotonic()
         self.recorder.confirm(recording, position)
 
     def _try_to_catch_up(self) -> None:

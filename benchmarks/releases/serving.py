@@ -9,6 +9,8 @@ from contextlib import ExitStack, contextmanager
 from itertools import cycle, takewhile, tee
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.bench import Bench, Tables, require
 from benchmarks.changes import mixed_changes
 from benchmarks.client import Client, get, post, requests_a_second, timings
@@ -25,7 +27,7 @@ from benchmarks.servers import Server, file_flags
 
 _OWN_FIELDS = {"search", "next_cursor"}  # a cursor is signed by its own service
 _PENDING = 1000
-_SINGLE_WRITES = 600
+_SINGLE_WRITES, _PAIRS = 600, 200
 _WRITES_A_SECOND = 20
 _WRITING_SECONDS = 6
 _READING_SECONDS = 8  # at most, for one kind of request
@@ -42,6 +44,7 @@ def measure(bench: Bench) -> Tables:
             match.rates(corpus, bench.work)
             match.writes(corpus)
             match.reads(_usual_reads(corpus), " with changes pending")
+            match.writes_between_reads(corpus)
             match.reads_during_writes("reach", corpus.reach_requests(10_000), corpus)
             match.reads_during_writes("visible", corpus.visible_requests(10_000), corpus)
     return comparison.tables()
@@ -119,6 +122,16 @@ class _Match:
             client.send(post("/v1/changes", changes=changes[_SINGLE_WRITES:]))
         singles = [post("/v1/changes", changes=[change]) for change in changes[:_SINGLE_WRITES]]
         self._medians("a write, ms", singles, math.inf)
+
+    def writes_between_reads(self, corpus: ServedCorpus) -> None:
+        writes = [post("/v1/changes", changes=[each]) for each in mixed_changes(corpus, _PAIRS)]
+        pairs = list(zip(writes, corpus.check_requests(_PAIRS), strict=True))
+        sides = [(client, iter(pairs)) for client in self._clients]
+        times = in_turns(sides, lambda side: [*map(side[0].milliseconds, next(side[1]))], _PAIRS)
+        write, check = np.moveaxis(np.array(times), 2, 0)
+        self._comparison.add_medians("a write between reads, ms", self._shape, write)
+        self._comparison.add_medians("the check after it, ms", self._shape, check)
+        self._comparison.add_medians("both together, ms", self._shape, write + check)
 
     def reads_during_writes(self, name: str, requests: list[bytes], corpus: ServedCorpus) -> None:
         changes = mixed_changes(corpus, _WRITES_A_SECOND * _WRITING_SECONDS)

@@ -130,3 +130,15 @@ def test_a_write_that_fails_leaves_nothing_in_later_edits(api):
     assert orjson.loads(record_at(api, receipt.revision).edits) == [
         ["grants", "d", "user:ana", 1, 0]
     ]
+
+
+def test_a_small_write_is_applied_before_its_answer_only_between_reads(api, monkeypatch):
+    follower, appliers = api.service.follower, []
+    before_applying(monkeypatch, lambda: appliers.append(threading.current_thread()))
+    monkeypatch.setattr(follower, "is_awake", False)  # So that nothing else applies it.
+    assert ana_sees(api)
+    follower.write([Change("revoke", "d", "user:ana")], None)
+    assert appliers == [threading.current_thread()]
+    follower.write([Change("grant", "d", "user:ana")], None)
+    assert follower.view.revision == 2
+    assert ana_sees(api)
