@@ -18,7 +18,6 @@ from app.queries.lineage import Lineage
 from app.queries.subgraphs import subgraph
 from app.queries.view import View
 from indexes.graph import FORWARD
-from indexes.hops.search import NOTHING_AVOIDED, search_pairs
 from indexes.impact.idle_runs import run_idle as run_impact_idle
 from indexes.kernels.arrays import count_bits, frozen
 from indexes.kernels.bit_sets import bits_of
@@ -120,10 +119,8 @@ def _subgraphs(trial: Trial) -> None:
 
 
 def _hops(trial: Trial) -> None:
-    links, nodes = trial.view.links, _NO_NODES
-    if links.hops is not None:
-        links.hops.answer(nodes, nodes, 0, _NO_ANSWERS, trial.scratch)
-    search_pairs(links.graph, NOTHING_AVOIDED, nodes, nodes, 0, _NO_ANSWERS, trial.scratch)
+    if hops := trial.view.links.hops:
+        hops.run_idle(trial.scratch)
 
 
 def _changed_links(trial: Trial) -> None:

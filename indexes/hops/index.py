@@ -2,7 +2,7 @@
 
 import operator
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any, ClassVar, get_args
 
@@ -18,6 +18,7 @@ from indexes.hops.label_plan import build_planned_labels, labels_may_fit
 from indexes.hops.labels import DistanceLabels, labels_suit, query_distance_labels, settle_pairs
 from indexes.hops.landmarks import (
     DEEPEST,
+    WIDEST_BALLS,
     Landmarks,
     build_landmarks,
     query_landmarks,
@@ -26,6 +27,7 @@ from indexes.hops.matrix import Matrix, build_matrix, matrix_may_fit, query_matr
 from indexes.hops.search import (
     NOTHING_AVOIDED,
     NoIndex,
+    find_edges,
     query_nothing,
     search_pairs,
     searches_cost_more,
@@ -33,7 +35,7 @@ from indexes.hops.search import (
 from indexes.kernels.arrays import Bytes, Flags, Numbers, frozen
 from indexes.kernels.budget import DEFAULT_MEMORY_BUDGET
 from indexes.kernels.packing import NamedArrays
-from indexes.kernels.scratch import UNDECIDED, YES, Scratch
+from indexes.kernels.scratch import NO, UNDECIDED, YES, Scratch
 from indexes.methods import HopMethod
 from indexes.reach.index import ReachIndex
 
@@ -151,20 +153,39 @@ class HopIndex(Index):
         """Unchecked. Leaves UNDECIDED where a search ran out of allowance."""
         if k >= self.graph.node_count - 1:
             self.reach.answer(sources, targets, answers, scratch)
-        elif self._query(self.tables, self.graph, sources, targets, k, answers, scratch):
-            pending = np.flatnonzero(answers == UNDECIDED)
-            sources, targets = frozen(sources[pending]), frozen(targets[pending])
-            rest = answers[pending]
-            self._search(sources, targets, k, rest, scratch)
-            answers[pending] = rest
+        elif k <= 1 and self.method != "matrix":
+            find_edges(self.graph, sources, targets, k, answers)
+        elif self._reach_goes_first(k):
+            self.reach.answer(sources, targets, answers, scratch)
+            _settle(self._ask_tables, answers == YES, sources, targets, k, answers, scratch)
+        else:
+            self._ask_tables(sources, targets, k, answers, scratch)
 
     def answer_one(self, source: int, target: int, k: int, scratch: Scratch) -> int:
         if k >= self.graph.node_count - 1:
             return self.reach.answer_one(source, target, scratch)
         sources, targets, answers = one_pair(source, target)
-        if self._query(self.tables, self.graph, sources, targets, k, answers, scratch):
-            self._search(sources, targets, k, answers, scratch)
+        self.answer(sources, targets, k, answers, scratch)
         return answers.item()
+
+    def run_idle(self, scratch: Scratch) -> None:
+        """Load the kernels that only some values of k need."""
+        nodes, answers = frozen(np.zeros(0, np.int32)), np.zeros(0, np.uint8)
+        self._query(self.tables, self.graph, nodes, nodes, 0, answers, scratch)
+        self._search_graph(nodes, nodes, 0, answers, scratch)
+        find_edges(self.graph, nodes, nodes, 0, answers)
+
+    def _reach_goes_first(self, k: int) -> bool:
+        """Where the landmarks would settle few pairs, and the reach index needs no search."""
+        tables = self.tables
+        is_idle = isinstance(tables, Landmarks) and not tables.is_small_world and k > WIDEST_BALLS
+        return is_idle and not self.reach.scratch_size
+
+    def _ask_tables(
+        self, sources: Numbers, targets: Numbers, k: int, answers: Bytes, scratch: Scratch
+    ) -> None:
+        if self._query(self.tables, self.graph, sources, targets, k, answers, scratch):
+            _settle(self._search, answers == UNDECIDED, sources, targets, k, answers, scratch)
 
     def _search(
         self, sources: Numbers, targets: Numbers, k: int, answers: Bytes, scratch: Scratch
@@ -175,11 +196,17 @@ class HopIndex(Index):
             answers[answers == YES] = UNDECIDED
             settle_pairs(tables, sources, targets, k, answers, scratch)
         else:
-            self._reject_unreachable(sources, targets, k, answers, scratch)
-            bounds = tables.landmarks if isinstance(tables, DistanceLabels) else tables
-            avoids = isinstance(bounds, Landmarks) and k <= DEEPEST
-            avoided = bounds.chosen if avoids else NOTHING_AVOIDED
-            search_pairs(self.graph, avoided, sources, targets, k, answers, scratch)
+            if not self._reach_goes_first(k):
+                self._reject_unreachable(sources, targets, k, answers, scratch)
+            _settle(self._search_graph, answers != NO, sources, targets, k, answers, scratch)
+
+    def _search_graph(
+        self, sources: Numbers, targets: Numbers, k: int, answers: Bytes, scratch: Scratch
+    ) -> None:
+        bounds = self.tables.landmarks if isinstance(self.tables, DistanceLabels) else self.tables
+        avoids = isinstance(bounds, Landmarks) and k <= DEEPEST
+        avoided = bounds.chosen if avoids else NOTHING_AVOIDED
+        search_pairs(self.graph, avoided, sources, targets, k, answers, scratch)
 
     def _reject_unreachable(
         self, sources: Numbers, targets: Numbers, hops: int, answers: Bytes, scratch: Scratch
@@ -191,6 +218,26 @@ class HopIndex(Index):
         self.reach.answer(sources[trial], targets[trial], answers[trial], scratch)
         if len(answers) > _TRIAL_PAIRS and not (is_short and answers[trial].mean() > 0.9):
             self.reach.answer(sources, targets, answers, scratch)
+
+
+def _settle(
+    step: Callable[[Numbers, Numbers, int, Bytes, Scratch], None],
+    chosen: Flags,
+    sources: Numbers,
+    targets: Numbers,
+    k: int,
+    answers: Bytes,
+    scratch: Scratch,
+) -> None:
+    """Take some pairs a step further, packed so that its kernel prefetches for no others."""
+    count = np.count_nonzero(chosen)
+    if count == len(answers):
+        step(sources, targets, k, answers, scratch)
+    elif count:
+        places = np.flatnonzero(chosen)
+        rest = answers.take(places)
+        step(frozen(sources.take(places)), frozen(targets.take(places)), k, rest, scratch)
+        answers[places] = rest
 
 
 def _hops(k: int) -> int:

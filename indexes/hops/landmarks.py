@@ -31,6 +31,7 @@ from indexes.kernels.machine import nibble_sum_within, prefetch
 from indexes.kernels.scratch import UNDECIDED, Scratch
 
 DEEPEST = 14  # 15 stands for anything further
+WIDEST_BALLS = 6  # the hashes rule out no path for a larger k
 # The distances fill the words before the first number. Ball r is between numbers r and r + 1.
 _SMALL_WORLD, _SPARSE = (4, 8), (2, 3, 5, 8)
 _CROWDED_TWO_HOPS = 100
@@ -170,7 +171,7 @@ def query_landmarks(
         else:
             possible = (k > 2) | _overlap(ahead, behind, 2, 3)
             possible &= (k > 4) | _overlap(ahead, behind, 3, 5)
-            possible &= (k > 6) | _overlap(ahead, behind, 5, 8)
+            possible &= (k > WIDEST_BALLS) | _overlap(ahead, behind, 5, 8)
         answers[pair] = proven + UNDECIDED * (possible > proven)
         undecided += possible > proven
     return undecided

@@ -72,6 +72,19 @@ def test_both_landmark_layouts_are_exact(degree, is_small_world):
         assert np.array_equal(index.query(*pairs, k), bidirectional_search(graph, *pairs, k)), k
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_near_pairs_are_exact_between_lists_of_every_length(seed):
+    rng, count = np.random.default_rng(seed), 200
+    edges = sorted({*map(tuple, (count * rng.random((900, 2)) ** 3).astype(int).tolist())})
+    edges = [(count - 1 - a, count - 1 - b) for a, b in edges] if seed % 2 else edges
+    graph, table = graph_of(count, edges), distance_table(count, edges)
+    assert graph.degrees(0).max() > 64 and graph.degrees(0).min() == 0
+    for method in "search", "landmarks":
+        index = HopIndex.build(graph, method)
+        for k in range(6):
+            assert np.array_equal(index.query(*all_pairs(count), k), table.ravel() <= k), k
+
+
 @pytest.mark.parametrize("h", [1, 2, 3, 4])
 def test_the_cover_touches_every_path_of_h_edges(h):
     left_out = 0
