@@ -1,7 +1,9 @@
 """`/v1/visible` over HTTP: beside a compiled search, and for small answers beside a check."""
 
+import os
 import shutil
 import time
+from contextlib import ExitStack
 
 import numpy as np
 
@@ -21,20 +23,13 @@ _DENIES = 200
 
 
 def measure(bench: Bench) -> Tables:
-    rows, small = [], []
+    rows = []
     for shape in filter(bench.wants, (*SHAPES, RESTRICTED)):
         corpus = ServedCorpus(bench, shape)
         with corpus.serve() as server, Client(server.port) as ours:
             corpus.settle(ours)
             rows.append(progress({"shape": shape} | _beside_a_search(corpus, ours)))
-    for shape in filter(bench.wants, PERSONAL):
-        corpus, copy = ServedCorpus(bench, shape), bench.work / "denied"
-        with corpus.serve_copy(copy) as server, Client(server.port) as ours:
-            corpus.settle(ours)
-            row: Row = {"shape": shape, "documents": len(corpus.facts.documents)}
-            small.append(progress(row | _beside_a_check(corpus, ours)))
-        shutil.rmtree(copy)
-    return {"visible": rows, "small answers": small}
+    return {"visible": rows, "small answers": list(map(progress, _small_answers(bench)))}
 
 
 def _beside_a_search(corpus: ServedCorpus, client: Client) -> Row:
@@ -73,28 +68,54 @@ def _seen(corpus: ServedCorpus, user: str, roots: Ints) -> Ints:
     return np.flatnonzero(seen).astype(np.int32)
 
 
-def _beside_a_check(corpus: ServedCorpus, client: Client) -> Row:
-    """The whole list, on one page. Then again right after each write that denies one of it."""
-    users = corpus.users(_LISTINGS + _DENIES)
+def _small_answers(bench: Bench) -> list[Row]:
+    """The whole list on one page, beside a check. Then each right after a write that adds a deny.
+
+    The sizes take turns, since a write's time depends on what else the disk is doing.
+    """
+    corpora = {shape: ServedCorpus(bench, shape) for shape in filter(bench.wants, PERSONAL)}
+    if not corpora:
+        return []
+    with ExitStack() as stack:
+        sides = []
+        for shape, corpus in corpora.items():
+            stack.callback(shutil.rmtree, copy := bench.work / f"denied-{shape}")
+            client = stack.enter_context(Client(stack.enter_context(corpus.serve_copy(copy)).port))
+            corpus.settle(client)
+            sides.append((corpus, client, corpus.users(_LISTINGS + _DENIES)))
+        os.sync()
+        rows = [_beside_a_check(corpus, client, users[_DENIES:]) for corpus, client, users in sides]
+        turns = [
+            [_after_denies(ours, users[n]) for _, ours, users in sides] for n in range(_DENIES)
+        ]
+    for row, (write, listing, check) in zip(rows, np.median(turns, axis=0).tolist(), strict=True):
+        row |= {"deny ms": write, "then list ÷ check": listing / row["check ms"]}
+        row["then check ÷ check"] = check / row["check ms"]
+    return rows
+
+
+def _beside_a_check(corpus: ServedCorpus, client: Client, users: list[str]) -> Row:
     listings = [get("/v1/visible", user=user) for user in users]
-    listing, check = median_milliseconds(
-        (client, listings[_DENIES:]), (client, corpus.check_requests(_LISTINGS))
-    )
-    writes, after, totals = [], [], list[int]()
-    for user, request in zip(users[:_DENIES], listings, strict=False):
-        before = client.json(request)["documents"]
-        if len(totals) < _SEARCHED_USERS // _TURN:
-            seen = _seen(corpus, user, corpus.roots(user))
-            require(before == [corpus.facts.documents[n].decode() for n in seen], "both agree")
-        deny = {"op": "deny", "document": before[0], "principal": USER_PREFIX + user}
-        writes.append(client.milliseconds(post("/v1/changes", changes=[deny])))
-        after.append(client.milliseconds(request))
-        require(set(client.json(request)["documents"]) <= set(before[1:]), "the deny is in force")
-        totals.append(len(before))
-    row: Row = {"median total": int(np.median(totals)), "check ms": check}
-    row |= {"list ms": listing, "list ÷ check": listing / check}
-    return row | {
-        "deny ms": float(np.median(writes)),
-        "next list ms": float(np.median(after)),
-        "next list ÷ check": float(np.median(after)) / check,
-    }
+    checks = corpus.check_requests(len(users))
+    listing, check = median_milliseconds((client, listings), (client, checks))
+    seen = [
+        corpus.facts.documents[n].decode() for n in _seen(corpus, users[0], corpus.roots(users[0]))
+    ]
+    require(client.json(listings[0])["documents"] == seen, "both agree")
+    row: Row = {"documents": len(corpus.facts.documents), "total": len(seen), "check ms": check}
+    return row | {"list ms": listing, "list ÷ check": listing / check}
+
+
+def _after_denies(client: Client, user: str) -> tuple[float, float, float]:
+    """The times of a deny, of the listing after it, and of the check after another."""
+    listing = get("/v1/visible", user=user)
+    first, *rest = client.json(listing)["documents"]
+
+    def deny(document: str) -> float:
+        change = {"op": "deny", "document": document, "principal": USER_PREFIX + user}
+        return client.milliseconds(post("/v1/changes", changes=[change]))
+
+    times = deny(first), client.milliseconds(listing)
+    require(set(client.json(listing)["documents"]) <= set(rest), "the deny is in force")
+    deny(rest[0])
+    return *times, client.milliseconds(get("/v1/check", user=user, document=rest[0]))

@@ -58,6 +58,13 @@ def clear_stretch(bits: Bits, start: int, stop: int) -> None:
 
 
 @step
+def stretch_in(word: int, start: int, stop: int) -> int:
+    """A stretch's bits in one of its words."""
+    in_first, in_last = _ends_of(start, stop)
+    return in_first if word == start >> 6 else in_last if word == (stop - 1) >> 6 else _ALL
+
+
+@step
 def _ends_of(start: int, stop: int) -> tuple[int, int]:
     """A stretch's bits in its first word and in its last, which may be the same."""
     from_start, below_stop = _ALL << (start & 63), ~(_ALL << ((stop - 1) & 63) << 1)

@@ -25,11 +25,10 @@ class Sheet(NamedTuple):
 
     @classmethod
     def blank(cls, words: int) -> "Sheet":
-        return cls(np.zeros(words, np.int64), np.zeros(word_count(words >> SCALE), np.int64), SCALE)
-
-    def cut_to(self, words: int) -> "Sheet":
-        """The same memory."""
-        return Sheet(self.bits[:words], self.used, self.scale)
+        """Written through, or its first uses would each wait for the system to supply a page."""
+        return cls(
+            np.full(words, 0, np.int64), np.zeros(word_count(words >> SCALE), np.int64), SCALE
+        )
 
     def clipping(self) -> "Clipping":
         return Clipping(*map(frozen, _clip(self)))
@@ -63,6 +62,12 @@ def add(sheet: Sheet, member: int) -> None:
 def remove(sheet: Sheet, member: int) -> None:
     note(sheet, member)
     clear_bit(sheet.bits, member)
+
+
+@step
+def add_word(sheet: Sheet, word: int, members: int) -> None:
+    set_bit(sheet.used, word >> sheet.scale)
+    sheet.bits[np.uint64(word)] |= members
 
 
 @step

@@ -8,7 +8,7 @@ public documents, and along each plain link that ends in a protected document.
 from typing import NamedTuple
 
 from indexes.graph import Graph
-from indexes.kernels.arrays import Bits, Ints, Longs
+from indexes.kernels.arrays import Bits, Bytes, Ints, Longs
 from indexes.visibility.positions import Positions
 
 ROOTS, BEYOND = 0, 1
@@ -33,6 +33,8 @@ class Covers(NamedTuple):
     joined: Bits  # the targets of side links; any other has a link only from its parent
     side_links: Links  # all that do not lead to a child
     exits: Links  # those that leave their tree
+    first_exit: Ints  # by word of 64 positions
+    exit_bits: Bytes  # by exit: its source's place in that word
 
 
 class PackedSets(NamedTuple):

@@ -68,6 +68,7 @@ def build_covers(graph: Graph, forest: Forest) -> Covers:
     upward = np.where(forest.upward < 0, -1, forest.position[forest.upward])[node_at]
     tree_end = frozen(np.maximum.accumulate(end))
     side_links = Links(*map(frozen, _links_beyond(graph, end, False)))
+    exits = Links(*map(frozen, _links_beyond(graph, tree_end, True)))
     is_joined = np.zeros(len(end), np.bool_)
     is_joined[side_links.targets] = True
     rest = np.zeros(graph.node_count - len(end), np.bool_)
@@ -78,7 +79,9 @@ def build_covers(graph: Graph, forest: Forest) -> Covers:
         frozen(to_bits(_tops(tree_end))),
         frozen(to_bits(is_joined)),
         side_links,
-        Links(*map(frozen, _links_beyond(graph, tree_end, True))),
+        exits,
+        frozen(np.append(exits.starts[::64], exits.starts[-1])),
+        frozen(np.arange(len(end)).astype(np.uint8).repeat(np.diff(exits.starts)) & 63),
     )
 
 

@@ -4,7 +4,6 @@ Everything here is by position. An *identity* is the principals that a request n
 an unknown one's domains, the groups that the caller vouches for, or nothing at all for a stranger.
 """
 
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cached_property
 from threading import Lock
@@ -23,7 +22,7 @@ from indexes.live.sight import Sight
 from indexes.visibility.deciding.bars import Bars, Edits
 from indexes.visibility.deciding.gather import Terrain, find_cuts
 from indexes.visibility.deciding.holdings import held_principals
-from indexes.visibility.deciding.workspace import Workspace, Workspaces
+from indexes.visibility.deciding.workspace import Loan, Workspace, Workspaces
 from indexes.visibility.positions import Positions
 from indexes.visibility.tables import Permissions
 
@@ -103,7 +102,7 @@ class Access:
         with self.workspace() as space:
             return frozen(self.mark_barred(held, space, scratch).copy())
 
-    def workspace(self) -> AbstractContextManager[Workspace]:
+    def workspace(self) -> Loan:
         return self.workspaces.lend(self.words, self.bars.restrictions.stored)
 
     def mark_barred(self, held: Ints, space: Workspace, scratch: Scratch) -> Bits:

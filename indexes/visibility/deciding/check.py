@@ -9,11 +9,12 @@ from indexes.kernels.arrays import Bytes, Flags, Ints, frozen, have_bits
 from indexes.kernels.scratch import NO, UNDECIDED, UNLIMITED, YES, Scratch
 from indexes.live.live_graph import LiveGraph, at_most
 from indexes.visibility.deciding.access import Access, Identity
-from indexes.visibility.deciding.sight import seeing
+from indexes.visibility.deciding.sight import seeing, sight_cost
 from indexes.visibility.deciding.trace import trace_back
 
 # By 3 * one answer + another: a yes wins, and a no needs both.
 _EITHER = np.array([NO, YES, UNDECIDED, YES, YES, YES, UNDECIDED, YES, UNDECIDED], np.uint8)
+_FEW = 16  # documents, for which it is not worth working out what the sight would cost
 _ALONE = [np.array([answer], np.uint8) for answer in (NO, YES, UNDECIDED)]
 
 
@@ -60,10 +61,12 @@ def _shortcut_by_tracing(
 
     Safe because it is the rule read backwards, over the current edges and past no barred document.
     """
-    live, ranges, patience = access.live, access.positions.ranges, _patience(access)
-    if np.count_nonzero(answers == UNDECIDED) >= patience // 4:
-        return
-    held, graph = access.held(identity, scratch), (live.graph, live.patch, live.hub)
+    live, ranges, held = access.live, access.positions.ranges, access.held(identity, scratch)
+    graph, patience = (live.graph, live.patch, live.hub), _patience(access)
+    if len(documents) > _FEW:
+        patience = sight_cost(access, held)
+        if answers.tobytes().count(UNDECIDED) >= patience // 4:
+            return
     with access.workspace() as space, at_most(scratch, patience):
         barred = access.mark_barred(held, space, scratch)
         trace_back(*graph, ranges, held, barred, frozen(documents), answers, scratch)

@@ -11,6 +11,7 @@ from indexes.visibility.deciding.access import Access
 from indexes.visibility.deciding.held_covers import take_covers
 from indexes.visibility.deciding.holdings import meet_gates
 from indexes.visibility.deciding.repair import repair
+from indexes.visibility.deciding.whole_trees import take_whole_trees
 
 
 def run_idle(access: Access, scratch: Scratch) -> None:
@@ -21,6 +22,8 @@ def run_idle(access: Access, scratch: Scratch) -> None:
         take_covers(tables.groups.sets, nodes, False, space.roots, met)
         repair(access.terrain, space.roots.bits, bits, met, scratch)
         meet_gates(live.current, live.current, nodes, space.covered.bits, met, scratch)
+        stops, changed = tables.groups.stops, live.patch.touched[0]
+        take_whole_trees(tables.covers, stops, changed, bits, met, space.covered)
         paste(met, met.clipping())
         meets(met.clipping(), bits)
         add_each(met, frozen(nodes))

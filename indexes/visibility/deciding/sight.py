@@ -4,7 +4,7 @@ A user holds some principals. The roots are what those are granted, and the publ
 user *reaches* the roots and what they lead to, but no barred document, and nothing through one. The
 user sees all of that but the passthrough nodes.
 
-The walk alone would find what is reached. The two shortcuts before it only spare it work.
+The walk alone would find what is reached. The shortcuts before it only spare it work.
 """
 
 from collections.abc import Iterator
@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from indexes.graph import FORWARD
 from indexes.kernels.arrays import Bits, Ints, frozen
 from indexes.kernels.compiling import lean_kernel
 from indexes.kernels.scratch import Scratch, charge
@@ -24,10 +25,12 @@ from indexes.visibility.deciding.gather import Walk, begin_walk, gather
 from indexes.visibility.deciding.held_covers import certified_covers, take_covers
 from indexes.visibility.deciding.holdings import complete_roots, meet_gates
 from indexes.visibility.deciding.repair import repair
+from indexes.visibility.deciding.whole_trees import take_whole_trees
 from indexes.visibility.deciding.workspace import Workspace
 
 # Group covers of this share of the documents make what the public roots add cheap to walk anew.
 _WIDE_COVERS = 1 / 16
+_MANY_RESTRICTIONS = 1000
 _NOTED_SINGLY = 16  # for covers with less than a word in so many
 _WORDS_PER_VISIT = 8  # what reading a cover costs
 
@@ -95,13 +98,17 @@ def _reach_by(
     more_roots: Ints | None = None,
 ) -> Search:
     covers, is_wide = _shortcut_by_group_covers(access, held, barred, space, scratch)
+    _, roots, met, covered = space
     if more_roots is not None:
-        add_each(space.roots, frozen(more_roots.astype(np.int32)))
-    begin_walk(access.tables.groups.stops, space.roots, space.met, space.covered)
+        add_each(roots, frozen(more_roots.astype(np.int32)))
+    begin_walk(access.tables.groups.stops, roots, met, covered)
     rounds = 0
     if by_strangers and not is_wide:
         rounds = _shortcut_by_strangers(access, held, barred, space, scratch)
-    walk = Walk(barred, scratch.seen[0], space.met, space.covered, *scratch.queue)
+    if access.bars.restrictions.naming.edge_count >= _MANY_RESTRICTIONS:
+        tables, changed = access.tables, access.live.patch.touched[FORWARD]
+        take_whole_trees(tables.covers, tables.groups.stops, changed, barred, met, covered)
+    walk = Walk(barred, scratch.seen[0], met, covered, scratch.queue[0], scratch.queue[1])
     rounds = max(rounds, gather(access.terrain, walk, scratch))
     charge(scratch)
     return Search(rounds, covers, complete=True)
@@ -177,6 +184,13 @@ def _reach_within(
     level, complete = bounded_search(live.graph, live.patch, seeds, barred, starts, radius, count)
     add_each(space.met, frozen(np.flatnonzero(level).astype(np.int32)))
     return Search(max(int(level.max()) - 1, 0), 0, complete)
+
+
+def sight_cost(access: Access, held: Ints) -> int:
+    """About, in the visits of a search that jumps around in memory."""
+    _, _, _, words = certified_covers(access.tables.groups, access.positions.ranges, held)
+    past_bars = access.node_count // 256 if access.has_bars else 0
+    return 1000 + words // 64 + access.live.patch.removed.shape[1] + past_bars
 
 
 def counts(access: Access, seen: Seen) -> tuple[int, int, int]:

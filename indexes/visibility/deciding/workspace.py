@@ -5,8 +5,7 @@ behind would show a document to the next user. So each write notes its block (`k
 and a workspace whose use ended in a surprise is never used again.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import weakref
 from typing import NamedTuple
 
 from indexes.kernels.arrays import Bits
@@ -25,39 +24,49 @@ class Workspace(NamedTuple):
     met: Sheet
     covered: Sheet
 
+    def cut_to(self, words: int) -> "Workspace":
+        """The same memory."""
+        return Workspace(*(sheet._replace(bits=sheet.bits[:words]) for sheet in self))
+
 
 class Workspaces:
     """For the revisions of one snapshot, and any number of threads."""
 
     def __init__(self) -> None:
-        self.idle: list[Workspace] = []
+        self.idle: list[Loan] = []
 
-    @contextmanager
-    def lend(self, words: int, restricted: Bits) -> Iterator[Workspace]:
-        """Nothing of it may be kept. `restricted` is the snapshot's, so always the same."""
-        whole = self._take(words, restricted)
+    def lend(self, words: int, restricted: Bits) -> "Loan":
+        """`restricted` is the snapshot's, so always the same."""
         try:
-            yield Workspace(*[sheet.cut_to(words) for sheet in whole])
-        except TooMuchWorkError:
-            self._put_back(whole, restricted)
-            raise
-        self._put_back(whole, restricted)
-
-    def _take(self, words: int, restricted: Bits) -> Workspace:
-        try:
-            if len((whole := self.idle.pop()).met.bits) >= words:
-                return whole
+            loan = self.idle.pop()
         except IndexError:
-            pass
-        room = words + words // 64 + _WORDS_FOR_NEW_DOCUMENTS
-        whole = Workspace(*(Sheet.blank(room) for _ in Workspace._fields))
-        whole.barred.bits[: len(restricted)] = restricted
-        return whole
+            return Loan(self, words, restricted)
+        if words > len(loan.whole.met.bits):
+            return Loan(self, words, restricted)
+        if words != len(loan.space.met.bits):
+            loan.space = loan.whole.cut_to(words)
+        return loan
 
-    def _put_back(self, whole: Workspace, restricted: Bits) -> None:
-        if len(self.idle) < _MOST_KEPT:
-            _wipe(whole, restricted)
-            self.idle.append(whole)
+
+class Loan:
+    """`with` it gives a workspace, of which nothing may be kept."""
+
+    def __init__(self, lender: Workspaces, words: int, restricted: Bits) -> None:
+        # Weakly, so that the sheets and the mapped file go as soon as the snapshot does.
+        self._lender, self._restricted = weakref.ref(lender), restricted
+        room = words + words // 64 + _WORDS_FOR_NEW_DOCUMENTS
+        self.whole = Workspace(*(Sheet.blank(room) for _ in Workspace._fields))
+        self.whole.barred.bits[: len(restricted)] = restricted
+        self.space = self.whole.cut_to(words)
+
+    def __enter__(self) -> Workspace:
+        return self.space
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        lender = self._lender()
+        if lender and len(lender.idle) < _MOST_KEPT and error in (None, TooMuchWorkError):
+            _wipe(self.whole, self._restricted)
+            lender.idle.append(self)
 
 
 @lean_kernel
