@@ -149,6 +149,15 @@ class Access:
         return len(self.passthrough) > 1 or bool(self.passthrough[0])
 
     @cached_property
+    def has_public(self) -> bool:
+        """False only if `everyone` holds nothing."""
+        everyone, offsets = self.positions.ranges.everyone, self.live.graph.offsets
+        if offsets.item(FORWARD, everyone) < offsets.item(FORWARD, everyone + 1):
+            return True
+        added = self.live.patch.added[FORWARD]
+        return bool(added.searchsorted(everyone << 32) < added.searchsorted(everyone + 1 << 32))
+
+    @cached_property
     def nothing(self) -> Bits:
         return frozen(np.zeros(self.words, np.int64))
 

@@ -103,7 +103,7 @@ def _reach_by(
         add_each(roots, frozen(more_roots.astype(np.int32)))
     begin_walk(access.tables.groups.stops, roots, met, covered)
     rounds = 0
-    if by_strangers and not is_wide:
+    if by_strangers and not is_wide and access.has_public:
         rounds = _shortcut_by_strangers(access, held, barred, space, scratch)
     if access.bars.restrictions.naming.edge_count >= _MANY_RESTRICTIONS:
         tables, changed = access.tables, access.live.patch.touched[FORWARD]
@@ -150,7 +150,7 @@ def _shortcut_by_strangers(
     and the walk goes on from those.
     """
     shared, _, search = _reached_by_strangers(access, scratch)
-    if not len(shared.words) or (access.has_bars and meets(shared, barred)):
+    if access.has_bars and meets(shared, barred):
         return 0
     charge(scratch, len(shared.words) // _WORDS_PER_VISIT)
     paste(space.met, shared)
