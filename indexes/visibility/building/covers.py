@@ -81,7 +81,7 @@ def build_covers(graph: Graph, forest: Forest) -> Covers:
         side_links,
         exits,
         frozen(np.append(exits.starts[::64], exits.starts[-1])),
-        frozen(np.arange(len(end)).astype(np.uint8).repeat(np.diff(exits.starts)) & 63),
+        frozen(np.resize(np.arange(64, dtype=np.uint8), len(end)).repeat(np.diff(exits.starts))),
     )
 
 

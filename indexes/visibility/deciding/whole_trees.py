@@ -35,7 +35,7 @@ def take_whole_trees(
                 passed, last = met.bits[word] & untried, _highest(covers.tops[word])
                 untried &= ~passed
                 trees = _trees_under(covers.tops[word], passed & ~last)
-                if not trees & (barred[word] | changed[word]):
+                if trees and not trees & (barred[word] | changed[word]):
                     _cover(covers, word, trees, met, covered)
                 if passed & last:
                     top = 64 * word + trailing_zeros(last)
