@@ -7,6 +7,7 @@ import gc
 import pickle
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cache, partial
 from typing import Any
 
 import numba
@@ -43,12 +44,28 @@ class CodeStore(NullCache):  # type: ignore[misc]
             stored = pickle.loads(self.read(_variant(signature)) or b"")
         except (EOFError, pickle.UnpicklingError):
             return None
-        return CompileResult._rebuild(context, *stored)
+        return _restored(context, *stored)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         # Dynamic globals are addresses, which are right in this process only.
         if not compiled.library.has_dynamic_globals:
-            self.write(_variant(signature), dumps(compiled._reduce()))
+            without_listing = compiled._replace(type_annotation=None)
+            self.write(_variant(signature), dumps(without_listing._reduce()))
+
+
+def _restored(context: Any, library: Any, description: Any, *rest: Any) -> Any:
+    """Only a caller that is being compiled needs the LLVM code, and parsing it is half of a load.
+
+    So numba is given a stand-in, which has just the one name that it looks for.
+    """
+    name, kind, (machine_code, llvm_code) = library
+    entry = f'define void @"{description.llvm_cpython_wrapper_name}"() {{ ret void }}'
+    stand_in = binding.parse_assembly(entry).as_bitcode()
+    compiled = CompileResult._rebuild(
+        context, (name, kind, (machine_code, stand_in)), description, *rest
+    )
+    compiled.library._get_module_for_linking = cache(partial(binding.parse_bitcode, llvm_code))
+    return compiled
 
 
 def processor() -> str:
