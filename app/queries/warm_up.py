@@ -146,8 +146,7 @@ def _filter_indexes(trial: Trial) -> None:
     idle_runs.run_idle(trial.view.links.reach.method)
 
 
-# What the first requests need comes first, except for those that take no view: a core that would
-# wait for the first build does them meanwhile.
+# The longest come early, so that the processes end together.
 EXERCISES: tuple[Callable[[Trial], None], ...] = (
     _listing,
     lambda _: run_impact_idle(),
