@@ -102,6 +102,13 @@ class IndexWriter:
         self._arrays |= arrays
         self._descriptions |= descriptions
 
+    def previous_with(self, name: str, inputs: object) -> IndexFile | None:
+        """Notes the inputs under this name, and gives the previous file if it noted the same."""
+        digest = _digest(inputs)
+        self._parts[name] = {"inputs": digest, "arrays": [], "indexes": []}
+        is_same = self._previous_parts.get(name, {}).get("inputs") == digest
+        return self._sound_previous() if is_same else None
+
     def tables(self, kind: type[Tables], name: str) -> Tables:
         return unpack(kind, self._arrays, name)
 

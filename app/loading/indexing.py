@@ -15,6 +15,7 @@ from indexes.kernels.lookup import build_slots
 from indexes.live.hub import Hub, build_hub
 from indexes.live.labels import EdgeLabels, LabelMasks, build_label_masks
 from indexes.live.live_graph import LiveGraph
+from indexes.visibility.building.layout import Design, Earlier
 from indexes.visibility.building.permissions import (
     PermissionFacts,
     build_permissions,
@@ -69,8 +70,11 @@ def write_indexes(
     inputs = (_table(facts.principals), facts.aliases)
     writer.add("people", inputs, lambda: _people(facts))
     rules = permission_facts(facts, writer.tables(PeopleTables, "people"))
+    laid_out = writer.previous_with("layout", (rules.links, rules.inherits, seeding))
     inputs = (rules, seeding, settings.memory_budget)
-    writer.add("access", inputs, lambda: _access_indexes(rules, settings, progress, frugal))
+    writer.add(
+        "access", inputs, lambda: _access_indexes(rules, laid_out, settings, progress, frugal)
+    )
     with progress.stage("Writing the indexes"):
         graph, positions = (
             writer.tables(Graph, "graph"),
@@ -145,8 +149,17 @@ def permission_facts(facts: Facts, people: PeopleTables) -> PermissionFacts:
 
 
 def _access_indexes(
-    facts: PermissionFacts, settings: IndexSettings, progress: Progress, frugal: bool
+    facts: PermissionFacts,
+    laid_out: IndexFile | None,
+    settings: IndexSettings,
+    progress: Progress,
+    frugal: bool,
 ) -> Part:
+    """`laid_out` is a previous file with the same links."""
+    earlier = None
+    if laid_out:
+        tables = laid_out.tables(Permissions, "permissions"), laid_out.tables(Design, "design")
+        earlier = Earlier(*tables, laid_out.details["descriptions"]["visible"])
     with progress.stage("Choosing seeds"):
         seeds = SeedOptions(
             settings.seed_method,
@@ -155,7 +168,9 @@ def _access_indexes(
             settings.seed_outliers,
             settings.seed_capture,
         )
-        permissions, visible = build_permissions(facts, seeds, settings.memory_budget)
+        permissions, design, visible = build_permissions(
+            facts, seeds, settings.memory_budget, earlier
+        )
     with progress.stage("Building the permission index"):
         check = ReachIndex.build(
             permissions.graph, memory_budget=settings.memory_budget, frugal=frugal
@@ -164,7 +179,7 @@ def _access_indexes(
         documents = permissions.positions.ranges.first_principal
         hub = build_hub(permissions.graph, check.component[:documents])
     return Part(
-        {"permissions": permissions, "check": check.tables, "check_hub": hub},
+        {"permissions": permissions, "design": design, "check": check.tables, "check_hub": hub},
         {"visible": visible, "check": check.description},
     )
 

@@ -169,7 +169,9 @@ def _edit_values(
 ) -> NDArray[Any]:
     """`stored` has a value for each old document, or is empty."""
     values = np.full(len(documents.names), missing, stored.dtype)
-    if len(stored):
+    if len(stored) and not documents.is_changed:
+        values[:] = stored
+    elif len(stored):
         stays = documents.moved >= 0
         values[documents.moved[stays]] = stored[stays]
     values[documents.numbers(edits)] = list(edits.values())

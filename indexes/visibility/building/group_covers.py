@@ -46,9 +46,8 @@ _DENSE = 4
 def build_group_covers(
     graph: Graph, ranges: Ranges, group_count: int, is_stop: Flags, order: Ints, budget: int
 ) -> GroupCovers:
-    """`order` has the documents that are no stops, each before those that it links to."""
+    """`order` has the documents with links that are no stops, each before those it links to."""
     documents = ranges.first_principal
-    order = frozen(order[graph.degrees(FORWARD)[order] > 0])
     groups = np.append(np.arange(group_count) + documents, ranges.everyone).astype(np.int32)
     at_most = _size_bounds(graph, documents, order, groups)
     ranked = np.lexsort((-graph.degrees(FORWARD)[groups], -at_most))

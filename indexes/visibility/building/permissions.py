@@ -5,17 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from indexes.condensation import find_components
 from indexes.graph import BACKWARD, Graph
 from indexes.kernels.arrays import Flags, Ints, Longs, frozen, pair_keys, to_bits
 from indexes.kernels.packing import size_in_bytes
-from indexes.visibility.building.covers import build_covers, draw_together, lay_out
+from indexes.visibility.building.covers import build_covers
 from indexes.visibility.building.group_covers import build_group_covers
-from indexes.visibility.building.seeds import SeedOptions, choose_seeds
+from indexes.visibility.building.layout import Design, Earlier, Rows, kept_layout, new_layout
+from indexes.visibility.building.seeds import SeedOptions
 from indexes.visibility.positions import Positions, Ranges
 from indexes.visibility.tables import Permissions, RuleTable
-
-Rows = tuple[Ints, Ints]
 
 
 class PermissionFacts(NamedTuple):
@@ -32,52 +30,35 @@ class PermissionFacts(NamedTuple):
 
 
 def build_permissions(
-    facts: PermissionFacts, options: SeedOptions, budget: int
-) -> tuple[Permissions, dict[str, Any]]:
+    facts: PermissionFacts, options: SeedOptions, budget: int, earlier: Earlier | None = None
+) -> tuple[Permissions, Design, dict[str, Any]]:
     started = time.perf_counter()
-    sources, targets = _passing_links(facts)
     is_root = facts.public.copy()
     is_root[facts.grants[0]] = True
-    involved = is_root.copy()
-    involved[sources] = involved[targets] = True
-    number = np.cumsum(involved, dtype=np.int32) - 1
-    documents = Graph.from_keys(pair_keys(number[sources], number[targets]), int(involved.sum()))
-
-    seeds = choose_seeds(documents, number[is_root], options)
-    # One user's root may be in the middle of another's chain, where no other seed was needed.
-    is_seed = is_root[involved] & (documents.degrees(BACKWARD) > 0)
-    is_seed[seeds.chosen] = is_seed[seeds.connecting] = True
-    restricted = facts.restricted[involved]
-    has_gates = restricted.any()
-    ungated = documents.keeping(~restricted[documents.edges()[1]]) if has_gates else documents
-    component, _ = find_components(ungated)
-    forest = lay_out(ungated, component, is_seed)
-    if has_gates:
-        forest = draw_together(forest, documents, restricted)
-    del documents, ungated, number
-
-    positions = _place(involved, forest.position, facts.principal_count)
-    keys = permission_keys(facts, positions, (sources, targets))
+    if earlier and earlier.suits(is_root, facts.restricted):
+        layout = kept_layout(earlier, is_root)
+    else:
+        layout = new_layout(_passing_links(facts), is_root, facts.restricted, options)
+    involved, placed, links, forest, is_stop, design, seeding = layout
+    positions = _place(involved, placed, facts.principal_count)
+    # A kept layout's links are sorted, and a graph is made quicker if all of its keys are.
+    keys = np.concatenate((pair_keys(*links), np.sort(_holding_keys(facts, positions))))
+    del layout, links
     graph = Graph.from_keys(keys, positions.ranges.everyone + 1)
     del keys
-    is_stop = restricted | (np.bincount(component) > 1)[component]
-    stop_at = np.zeros(len(is_stop), np.bool_)
-    stop_at[forest.position] = is_stop
-    order = forest.position[~is_stop][np.argsort(component[~is_stop])]
-    groups = build_group_covers(graph, positions.ranges, facts.group_count, stop_at, order, budget)
+    ranges = positions.ranges
+    groups = build_group_covers(graph, ranges, facts.group_count, is_stop, design.order, budget)
     tables = Permissions(graph, build_covers(graph, forest), groups, positions)
-    return tables, {
+    description = {
         "method": options.method,
         "bytes": size_in_bytes(tables),
         "build_seconds": time.perf_counter() - started,
-        "radius": seeds.radius,
         "outliers": options.outliers,
         "seeds": int(forest.is_seed.sum()) + len(groups.base),
-        "chosen_seeds": len(seeds.chosen),
-        "connecting_seeds": len(seeds.connecting),
         "group_seeds": len(groups.base),
         "group_cover_bytes": size_in_bytes(groups.sets),
     }
+    return tables, design, description | seeding
 
 
 def build_rule_table(rows: Rows, positions: Positions) -> RuleTable:
@@ -103,14 +84,16 @@ def _passing_links(facts: PermissionFacts) -> Rows:
     return facts.links[0][passes_on], facts.links[1][passes_on]
 
 
-def permission_keys(
-    facts: PermissionFacts, positions: Positions, links: Rows | None = None
-) -> Longs:
-    """The edges of the permission graph. `links` are those that pass access on, if known."""
-    links = links or _passing_links(facts)
+def permission_keys(facts: PermissionFacts, positions: Positions) -> Longs:
+    """The edges of the permission graph."""
+    links = pair_keys(*(positions.of_stored[ends] for ends in _passing_links(facts)))
+    return np.concatenate((links, _holding_keys(facts, positions)))
+
+
+def _holding_keys(facts: PermissionFacts, positions: Positions) -> Longs:
+    """Those that begin at a principal."""
     position, (first_principal, everyone, _) = positions.of_stored, positions.ranges
     keys = (
-        pair_keys(position[links[0]], position[links[1]]),
         pair_keys(first_principal + facts.grants[1], position[facts.grants[0]]),
         pair_keys(first_principal + facts.members[1], first_principal + facts.members[0]),
         position[facts.public].astype(np.int64) | everyone << 32,
