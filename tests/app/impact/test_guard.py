@@ -72,7 +72,7 @@ def _stated(row):
     return row.get("visibility", "private")
 
 
-@pytest.mark.parametrize("seed", seeds(3, 15))
+@pytest.mark.parametrize("seed", seeds(2, 15))
 def test_it_counts_what_the_whole_data_would_open(tmp_path, seed):
     rng, total = random.Random(seed), 0
     default = VISIBILITIES[seed % 3]
