@@ -23,6 +23,7 @@ from indexes.kernels.arrays import (
     frozen,
     lower_bound,
     no_bits,
+    pair_keys,
     set_bit,
     to_bits,
     word_count,
@@ -124,6 +125,7 @@ class _Store:
     def choose_bases(self, graph: Graph, groups: Ints, covers: Bits) -> None:
         """Among the first covers, give each later group the largest that its members hold."""
         first, everyone, _ = self._ranges
+        members = _to_members(graph, first)
         stored = [(int(self.cover_of[g - first]), g, bits) for g, bits in zip(groups, covers)]  # noqa: B905
         stored = [entry for entry in stored if entry[0] != NO_COVER]
         for number, group, bits in sorted(stored, key=lambda entry: self.sizes[entry[0]]):
@@ -131,8 +133,16 @@ class _Store:
             if group == everyone:
                 self._base_of[:] = number
             else:
-                start = frozen(np.array([group], np.int32))
-                self._base_of[breadth_first(graph, BACKWARD, start, FAR)[0] - first] = number
+                start = frozen(np.array([group - first], np.int32))
+                self._base_of[breadth_first(members, FORWARD, start, FAR)[0]] = number
+
+
+def _to_members(graph: Graph, first: int) -> Graph:
+    """Of the principals alone, since a search takes memory for every node."""
+    starts = graph.offsets[BACKWARD, first:]
+    groups = np.arange(len(starts) - 1, dtype=np.int32).repeat(np.diff(starts))
+    members = graph.neighbours[BACKWARD, starts[0] :] - np.int32(first)
+    return Graph.from_keys(pair_keys(groups, members), len(starts) - 1)
 
 
 @kernel
