@@ -1,4 +1,4 @@
-"""The file of a snapshot's indexes, in parts. A rebuild copies those whose inputs are the same."""
+"""The file of a snapshot's indexes, in parts. A rebuild reuses those whose inputs are the same."""
 
 import hashlib
 from collections.abc import Callable
@@ -15,7 +15,8 @@ import indexes
 from indexes.kernels.packing import Tables, pack, unpack
 from storage.errors import DamagedError, OutdatedError
 from storage.journal.entries import Position
-from storage.snapshots.array_file import map_arrays, write_arrays
+from storage.snapshots.array_file import map_arrays
+from storage.snapshots.shared_arrays import map_sharing, write_sharing
 
 
 class Part(NamedTuple):
@@ -39,15 +40,16 @@ def _layout() -> str:
 class IndexFile(NamedTuple):
     details: dict[str, Any]
     arrays: dict[str, NDArray[Any]]
+    path: Path
 
     @classmethod
     def open(cls, path: Path, position: Position, verify: bool) -> "IndexFile":
-        details, arrays = map_arrays(path, verify, preload=True)
+        details, arrays = map_sharing(path, verify, preload=True)
         if details.get("position") != list(position):
             raise DamagedError(f"{path} belongs to another snapshot")
         if details.get("layout") != _layout():
             raise OutdatedError(f"{path} was built by another release")
-        return cls(details, arrays)
+        return cls(details, arrays, path)
 
     @staticmethod
     def details_of(path: Path) -> dict[str, Any]:
@@ -64,14 +66,17 @@ class IndexFile(NamedTuple):
         return unpack(kind, self.arrays, name)
 
     def write_with(self, path: Path, name: str, part: Part) -> None:
-        """A copy in which this stands for the part of that name, as if from the same inputs."""
+        """A copy in which this stands for the part of that name, as if from the same inputs.
+
+        This file was verified.
+        """
         old, new = self.details["parts"][name], _packed(part.tables)
         arrays = {key: array for key, array in self.arrays.items() if key not in old["arrays"]}
         details = {
             "parts": self.details["parts"] | {name: old | {"arrays": list(new)}},
             "descriptions": self.details["descriptions"] | part.descriptions,
         }
-        write_arrays(path, self.details | details, arrays | new)
+        write_sharing(path, self.details | details, arrays | new, self.path)
 
 
 class IndexWriter:
@@ -114,13 +119,16 @@ class IndexWriter:
 
     def write(self, path: Path, position: Position, details: dict[str, Any]) -> None:
         own = {"layout": _layout(), "position": list(position), "parts": self._parts}
-        write_arrays(path, own | {"descriptions": self._descriptions} | details, self._arrays)
+        own |= {"descriptions": self._descriptions}
+        previous = self._previous_file and self._previous_file.path
+        write_sharing(path, own | details, self._arrays, previous)
 
     def _sound_previous(self) -> IndexFile | None:
         if self._previous:
             path, self._previous = self._previous, None
             with suppress(DamagedError):
-                self._previous_file = IndexFile(*map_arrays(path, verify=True, preload=False))
+                mapped = map_sharing(path, verify=True, preload=True)
+                self._previous_file = IndexFile(*mapped, path)
         return self._previous_file
 
 

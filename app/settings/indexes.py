@@ -24,7 +24,7 @@ class IndexSettings(Section):
     seed_count: int | None = Field(
         None, ge=0, le=2**31, description="choose this many seeds, and let the radius follow"
     )
-    seed_outliers: float = Field(0, ge=0, lt=1, description="share that may be beyond the radius")
+    seed_outliers: float = Field(0.0, ge=0, lt=1, description="share that may be beyond the radius")
     seed_capture: bool | None = Field(
         None, description="take center-capturing nodes first; by default only without outliers"
     )

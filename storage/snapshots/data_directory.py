@@ -92,7 +92,7 @@ class DataDirectory:
     def size_of(self, snapshot: str) -> int:
         """0 once it is removed."""
         with suppress(FileNotFoundError):
-            return sum(p(snapshot).stat().st_size for p in (self.facts_path, self.indexes_path))
+            return sum(path.stat().st_size for path in (self._snapshots / snapshot).iterdir())
         return 0
 
     def is_small(self, snapshot: str) -> bool:

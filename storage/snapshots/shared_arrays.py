@@ -35,7 +35,9 @@ def write_sharing(
     # This one comes last, so that whoever finds it finds them all.
     small = {key: array for key, array in arrays.items() if key not in large}
     write_arrays(path, details | {"large": large}, small)
-    for other in set(path.parent.glob(f"{path.name}.*")) - {_beside(path, d) for d in large.values()}:
+    for other in set(path.parent.glob(f"{path.name}.*")) - {
+        _beside(path, d) for d in large.values()
+    }:
         other.unlink()
 
 

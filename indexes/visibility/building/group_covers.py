@@ -56,10 +56,11 @@ def build_group_covers(
     if _WORKING_BYTES_PER_DOCUMENT * documents > budget:
         candidates = candidates[:0]
 
-    store = _Store(ranges)
+    store, words = _Store(ranges), word_count(documents) if len(candidates) else 0
+    reached_by, covers = np.empty(64 * words, np.int64), np.empty((64, words), np.int64)
     for start in range(0, len(candidates), _BATCH):
         batch = candidates[start : start + _BATCH]
-        covers = _sweep(graph, documents, order, batch)
+        _sweep(graph, documents, order, batch, reached_by, covers)
         if not all(
             store.add(group, _roots(graph, documents, group), cover, budget)
             for group, cover in zip(batch.tolist(), covers, strict=False)
@@ -67,6 +68,7 @@ def build_group_covers(
             break
         if start == 0 and len(candidates) > _BATCH:
             store.choose_bases(graph, batch, covers)
+            covers = np.empty_like(covers)  # The store keeps those.
     return GroupCovers(
         frozen(store.cover_of),
         frozen(np.array(store.bases, np.int32)),
@@ -172,13 +174,13 @@ def _mark_roots(graph: Graph, documents: int, group: int, roots: Bits) -> None:
         set_bit(roots, held[index])
 
 
-def _sweep(graph: Graph, documents: int, order: Ints, groups: Ints) -> Bits:
-    """The covers of up to 64 groups, as rows."""
-    words = word_count(documents)
-    reached_by, covers = np.zeros(64 * words, np.int64), np.zeros((64, words), np.int64)
+def _sweep(
+    graph: Graph, documents: int, order: Ints, groups: Ints, reached_by: Longs, covers: Bits
+) -> None:
+    """The covers of up to 64 groups, as rows. Clearing memory is far quicker than getting new."""
+    reached_by[:], covers[:] = 0, 0
     _pass_down(graph, documents, order, groups, reached_by)
     _transpose(reached_by, covers)
-    return covers
 
 
 @lean_kernel

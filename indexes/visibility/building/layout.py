@@ -6,16 +6,29 @@ right for the next, just as it is for the changes in between. It is kept until t
 restricted documents that it was made for have drifted too far.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from indexes.condensation import find_components
 from indexes.graph import BACKWARD, FORWARD, Graph
-from indexes.kernels.arrays import Bits, Flags, Ints, count_bits, frozen, pair_keys, to_bits
-from indexes.visibility.building.covers import Forest, draw_together, lay_out
+from indexes.kernels.arrays import (
+    Bits,
+    Flags,
+    Ints,
+    Longs,
+    count_bits,
+    frozen,
+    pair_keys,
+    to_bits,
+    word_count,
+)
+from indexes.kernels.bit_sets import resized
+from indexes.visibility.building.covers import Forest, build_covers, draw_together, lay_out
 from indexes.visibility.building.seeds import SeedOptions, choose_seeds
-from indexes.visibility.tables import Permissions
+from indexes.visibility.tables import Covers, Permissions
 
 Rows = tuple[Ints, Ints]
 
@@ -49,10 +62,9 @@ class Earlier(NamedTuple):
 
 
 class Layout(NamedTuple):
-    involved: Flags  # by document
-    placed: Ints  # the position of each of those
-    links: Rows  # by position
-    forest: Forest
+    position: Ints  # by document, or -1 for one that is not laid out
+    links: Longs  # their keys, by position
+    covers: Callable[[Graph], Covers]  # given the permission graph
     is_stop: Flags  # by position
     design: Design
     seeding: dict[str, int]  # for the description
@@ -88,35 +100,46 @@ def new_layout(links: Rows, is_root: Flags, restricted: Flags, options: SeedOpti
     seeding = dict(
         zip(_SEEDING, (seeds.radius, len(seeds.chosen), len(seeds.connecting)), strict=True)
     )
-    links = placed[sources], placed[targets]
-    return Layout(involved, placed, links, forest, stop_at, design, seeding)
+    position = np.full(len(involved), -1, np.int32)
+    position[involved] = placed
+    keys, covers = pair_keys(placed[sources], placed[targets]), partial(build_covers, forest=forest)
+    return Layout(position, keys, covers, stop_at, design, seeding)
 
 
 def kept_layout(earlier: Earlier, is_root: Flags) -> Layout:
     """A new root that has no link joins it at the end, as a tree of its own."""
     graph, covers, groups, positions = earlier.tables
-    old_count, position = len(covers.end), positions.of_stored.copy()
-    involved = position < old_count
-    joining = np.flatnonzero(is_root & ~involved)
+    old_count = len(covers.end)
+    position = np.where(positions.of_stored < old_count, positions.of_stored, np.int32(-1))
+    roots = np.flatnonzero(is_root)
+    placed, joining = position[roots][position[roots] >= 0], roots[position[roots] < 0]
     count = old_count + len(joining)
-    involved[joining], position[joining] = True, np.arange(old_count, count)
+    position[joining] = np.arange(old_count, count)
 
-    in_order, size = np.arange(count, dtype=np.int32), np.ones(count, np.int32)
-    size[:old_count] = covers.end - in_order[:old_count]
-    upward = np.full(count, -1, np.int32)
-    upward[: len(covers.upward)] = covers.upward
     starts = graph.offsets[FORWARD, : old_count + 1]
-    links = in_order[:old_count].repeat(np.diff(starts)), graph.neighbours[FORWARD, : starts[-1]]
-    is_linked, is_seed = np.zeros(count, np.bool_), _flags(covers.seeds, old_count, count)
-    is_linked[links[1]] = True
-    is_seed[position[is_root]] |= is_linked[position[is_root]]
+    sources = np.flatnonzero(starts[1:] != starts[:-1])
+    keys = (sources << 32).repeat(starts[sources + 1] - starts[sources])
+    keys |= graph.neighbours[FORWARD, : starts[-1]]
 
-    forest, is_stop = (
-        Forest(in_order, size, upward, is_seed),
-        _flags(groups.stops, old_count, count),
-    )
+    # A list is sorted, so a document that links to another comes before the principals.
+    first, stop = graph.offsets[BACKWARD, placed], graph.offsets[BACKWARD, placed + 1]
+    inner = placed[first < stop][graph.neighbours[BACKWARD, first[first < stop]] < old_count]
+    is_seed = _flags(covers.seeds, old_count, count)
+    is_seed[inner] = True
     seeding = {name: earlier.description[name] for name in _SEEDING}
-    return Layout(involved, position[involved], links, forest, is_stop, earlier.design, seeding)
+    is_stop, kept = _flags(groups.stops, old_count, count), partial(_kept_covers, covers, is_seed)
+    return Layout(position, keys, kept, is_stop, earlier.design, seeding)
+
+
+def _kept_covers(old: Covers, is_seed: Flags, graph: Graph) -> Covers:
+    count, old_count = len(is_seed), len(old.end)
+    if count == old_count:
+        return old._replace(seeds=frozen(resized(to_bits(is_seed), word_count(graph.node_count))))
+    in_order, size = np.arange(count, dtype=np.int32), np.ones(count, np.int32)
+    size[:old_count] = old.end - in_order[:old_count]
+    upward = np.full(count, -1, np.int32)
+    upward[: len(old.upward)] = old.upward
+    return build_covers(graph, Forest(in_order, size, upward, is_seed))
 
 
 def _flags(bits: Bits, count: int, length: int) -> Flags:

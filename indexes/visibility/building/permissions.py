@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from indexes.graph import BACKWARD, Graph
-from indexes.kernels.arrays import Flags, Ints, Longs, frozen, pair_keys, to_bits
+from indexes.kernels.arrays import Flags, Ints, Longs, count_bits, frozen, pair_keys, to_bits
 from indexes.kernels.packing import size_in_bytes
-from indexes.visibility.building.covers import build_covers
 from indexes.visibility.building.group_covers import build_group_covers
 from indexes.visibility.building.layout import Design, Earlier, Rows, kept_layout, new_layout
 from indexes.visibility.building.seeds import SeedOptions
@@ -39,22 +38,22 @@ def build_permissions(
         layout = kept_layout(earlier, is_root)
     else:
         layout = new_layout(_passing_links(facts), is_root, facts.restricted, options)
-    involved, placed, links, forest, is_stop, design, seeding = layout
-    positions = _place(involved, placed, facts.principal_count)
+    position, links, covers, is_stop, design, seeding = layout
+    positions = _place(position, len(is_stop), facts.principal_count)
     # A kept layout's links are sorted, and a graph is made quicker if all of its keys are.
-    keys = np.concatenate((pair_keys(*links), np.sort(_holding_keys(facts, positions))))
+    keys = np.concatenate((links, np.sort(_holding_keys(facts, positions))))
     del layout, links
     graph = Graph.from_keys(keys, positions.ranges.everyone + 1)
     del keys
     ranges = positions.ranges
     groups = build_group_covers(graph, ranges, facts.group_count, is_stop, design.order, budget)
-    tables = Permissions(graph, build_covers(graph, forest), groups, positions)
+    tables = Permissions(graph, covers(graph), groups, positions)
     description = {
         "method": options.method,
         "bytes": size_in_bytes(tables),
         "build_seconds": time.perf_counter() - started,
         "outliers": options.outliers,
-        "seeds": int(forest.is_seed.sum()) + len(groups.base),
+        "seeds": count_bits(tables.covers.seeds) + len(groups.base),
         "group_seeds": len(groups.base),
         "group_cover_bytes": size_in_bytes(groups.sets),
     }
@@ -69,14 +68,13 @@ def build_rule_table(rows: Rows, positions: Positions) -> RuleTable:
     return RuleTable(graph, frozen(to_bits(graph.degrees(BACKWARD) > 0)))
 
 
-def _place(involved: Flags, placed: Ints, principal_count: int) -> Positions:
-    everyone, count = len(placed) + principal_count, len(involved) + principal_count + 1
-    position = np.empty(len(involved), np.int32)
-    position[involved] = placed
-    position[~involved] = np.arange(everyone + 1, count, dtype=np.int32)
+def _place(position: Ints, laid_out: int, principal_count: int) -> Positions:
+    """Fills in the positions of the documents that are not laid out."""
+    everyone, count = laid_out + principal_count, len(position) + principal_count + 1
+    position[position < 0] = np.arange(everyone + 1, count, dtype=np.int32)
     document_at = np.full(count, -1, np.int32)
-    document_at[position] = np.arange(len(involved), dtype=np.int32)
-    return Positions(frozen(position), frozen(document_at), Ranges(len(placed), everyone, count))
+    document_at[position] = np.arange(len(position), dtype=np.int32)
+    return Positions(frozen(position), frozen(document_at), Ranges(laid_out, everyone, count))
 
 
 def _passing_links(facts: PermissionFacts) -> Rows:

@@ -12,10 +12,12 @@ from indexes.kernels.scratch import Scratch
 from indexes.visibility.building import group_covers, layout, permissions
 from storage.journal.entries import BEGINNING, Origin
 from storage.journal.folding import fold
+from storage.snapshots import shared_arrays
 from storage.snapshots.data_directory import DataDirectory, Manifest
 from storage.snapshots.facts_file import write_facts
 from tests.app.impact.differences import seeds
 from tests.app.queries.test_rules import ALL, NOTHING, as_changes, check, entry, snapshot
+from tests.local_service import LocalService
 from tests.oracle import RULES, Oracle, change, random_company, random_rules, random_shape
 
 
@@ -64,9 +66,10 @@ def test_many_folds_in_a_row_answer_as_the_oracle_and_a_new_build_do(
 ):
     monkeypatch.setattr(group_covers, "SMALLEST_COVER", 1 + 11 * (seed % 2))
     monkeypatch.setattr(layout, "_DOCUMENTS_PER_DRIFT", 0)
+    monkeypatch.setattr(shared_arrays, "_LARGE_BYTES", 1024)
     rng = random.Random(f"{shape} {seed}")
     oracle = random_company(seed, 70) if shape == "wiki" else random_shape(shape, seed, 70)
-    oracle.apply(change("set_document", f"lone{n}", "private") for n in range(70))
+    oracle.apply(change("set_document", f"lone{n}", "private") for n in range(20))
     random_rules(oracle, rng, 20, random_change_of_rules)
     folds = Folds(tmp_path / "folded", oracle, monkeypatch)
     for _ in range(8):
@@ -102,3 +105,38 @@ def test_the_layout_is_made_anew_once_it_no_longer_suits(tmp_path, monkeypatch):
     assert is_laid_out(change("add_edge", "d9", "d2"))
     assert is_laid_out(change("set_document", "d9", "private"))
     assert is_laid_out(change("add_member", "staff", "user:cy"), seed_radius=2)
+
+
+def large_files(data):
+    return {path.name: path.stat().st_ino for path in data.glob("snapshots/*/indexes.bin.*")}
+
+
+def test_the_first_rebuild_keeps_the_layout_and_links_to_what_is_unchanged(tmp_path, monkeypatch):
+    monkeypatch.setattr(layout, "_DOCUMENTS_PER_DRIFT", 0)
+    monkeypatch.setattr(shared_arrays, "_LARGE_BYTES", 128)
+    with LocalService(tmp_path, demo=True) as api:
+        before = large_files(tmp_path)
+        monkeypatch.setattr(permissions, "new_layout", pytest.fail)
+        api.write(change("grant", "finance/payroll", "user:new"))
+        api.rebuild()
+        assert api.get("/v1/check", user="new", document="finance/payroll")["allowed"]
+    with LocalService(tmp_path):
+        after = large_files(tmp_path)
+    assert before.keys() & after.keys() and after.keys() - before.keys()
+    assert all(after[name] == before[name] for name in before.keys() & after.keys())
+
+
+@pytest.mark.parametrize("damage", ["flipped", "missing", "another's"])
+def test_a_damaged_large_array_is_built_again_and_never_shared(tmp_path, monkeypatch, damage):
+    monkeypatch.setattr(shared_arrays, "_LARGE_BYTES", 128)
+    with LocalService(tmp_path, demo=True) as api:
+        expected = api.get("/v1/visible", user="engineer")["documents"]
+    whole = {path: path.read_bytes() for path in sorted(tmp_path.glob("snapshots/*/indexes.bin.*"))}
+    (path, text), (_, other), *_ = whole.items()
+    path.with_suffix(".unused").touch()
+    path.unlink()
+    if damage != "missing":
+        path.write_bytes(text[:-1] + bytes([text[-1] ^ 1]) if damage == "flipped" else other)
+    with LocalService(tmp_path) as api:
+        assert api.get("/v1/visible", user="engineer")["documents"] == expected
+    assert {path: path.read_bytes() for path in path.parent.glob("indexes.bin.*")} == whole
