@@ -36,6 +36,17 @@ def word_at(bits: Bits, word: int) -> int:
 
 
 @step
+def all_among(bits: Bits, others: Bits, start: int, stop: int) -> bool:
+    """Whether these words of a set are within another. False if that ends before them."""
+    if stop > len(others):
+        return False
+    left = 0
+    for word in range(np.uint64(start), np.uint64(stop)):
+        left |= bits[word] & ~others[word]
+    return left == 0
+
+
+@step
 def set_stretch(bits: Bits, start: int, stop: int) -> None:
     """Set the bits from `start` up to `stop`, which is greater."""
     first, last = start >> 6, (stop - 1) >> 6

@@ -10,11 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from indexes.kernels.arrays import Bits, Ints, Longs, count_bits, frozen, set_bit, word_count
-from indexes.kernels.bit_sets import clear_bit, next_in, next_outside, set_stretch, word_at
+from indexes.kernels.bit_sets import (
+    all_among,
+    clear_bit,
+    next_in,
+    next_outside,
+    set_stretch,
+    word_at,
+)
 from indexes.kernels.compiling import kernel, lean_kernel, step
 from indexes.kernels.machine import borrow, count_ones, trailing_zeros
 
 SCALE = 4  # A block has 2 ** SCALE words.
+_PART = 32  # words that are quicker to rule out together
 _NOTHING = frozen(np.zeros(0, np.int64))
 
 
@@ -152,14 +160,14 @@ def list_without(sheet: Sheet, first: Bits, second: Bits, lowest: int, into: Int
     """
     count, (start, stop) = 0, next_span(sheet, lowest >> 6 >> sheet.scale << sheet.scale)
     while start < stop:
-        for word in range(start, stop):
-            rest = sheet.bits[np.uint64(word)] & ~word_at(first, word)
-            if rest:
-                rest &= ~word_at(second, word)
-            while rest:
-                into[np.uint64(count)] = member = 64 * word + trailing_zeros(rest)
-                count += member >= lowest
-                rest &= rest - 1
+        for part in range(start, stop, _PART):
+            end = min(part + _PART, stop)
+            for word in range(part, part if all_among(sheet.bits, first, part, end) else end):
+                rest = sheet.bits[np.uint64(word)] & ~word_at(first, word) & ~word_at(second, word)
+                while rest:
+                    into[np.uint64(count)] = member = 64 * word + trailing_zeros(rest)
+                    count += member >= lowest
+                    rest &= rest - 1
         start, stop = next_span(sheet, stop)
     return count
 

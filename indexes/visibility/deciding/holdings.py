@@ -57,9 +57,23 @@ def complete_roots(
 ) -> None:
     """Make `roots` exactly the documents granted to the `held` principals now.
 
-    It begins as what the snapshot granted to those that have a cover.
+    It begins as what the snapshot granted to those that have a cover. Revocations come first,
+    since a grant that was added makes up for any of them.
     """
-    granted = scratch.queue[FORWARD]
+    is_held, granted = scratch.seen[FORWARD], scratch.queue[FORWARD]
+    for principal in held:
+        set_bit(is_held, principal)
+    for index in range(len(held)):
+        if has_cover[index] and has_bit(patch.touched[FORWARD], held[index]):
+            start, stop = keys_from(patch.removed[FORWARD], held[index])
+            for key in patch.removed[FORWARD, start:stop]:
+                revoked = key & LOW_HALF
+                if is_principal(ranges, revoked):
+                    continue
+                if not _has_other_stored_grant(graph, patch, is_held, revoked, key >> 32):
+                    remove(roots, revoked)
+    clear_words(is_held, held, 0, len(held))
+
     for index in range(len(held)):
         if has_cover[index]:
             start, stop = keys_from(patch.added[FORWARD], held[index])
@@ -69,18 +83,16 @@ def complete_roots(
             for slot in range(list_neighbours(graph, patch, FORWARD, held[index], granted)):
                 _add_root(ranges, granted[slot], roots)
 
-    is_held = scratch.seen[FORWARD]
-    for principal in held:
-        set_bit(is_held, principal)
-    for index in range(len(held)):
-        start, stop = keys_from(patch.removed[FORWARD], held[index])
-        for key in patch.removed[FORWARD, start : stop if has_cover[index] else start]:
-            revoked = key & LOW_HALF
-            if is_principal(ranges, revoked):
-                continue
-            if not _is_linked_from(graph, patch, is_held, revoked, granted):
-                remove(roots, revoked)
-    clear_words(is_held, held, 0, len(held))
+
+@step
+def _has_other_stored_grant(
+    graph: Graph, patch: Patch, is_held: Bits, document: int, loser: int
+) -> bool:
+    for holder in adjacent(graph, BACKWARD, document):
+        is_another = holder != loser and has_bit(is_held, holder)
+        if is_another and not is_removed(patch, BACKWARD, document, holder):
+            return True
+    return False
 
 
 @step

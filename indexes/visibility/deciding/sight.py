@@ -30,7 +30,7 @@ from indexes.visibility.deciding.workspace import Workspace
 
 # Group covers of this share of the documents make what the public roots add cheap to walk anew.
 _WIDE_COVERS = 1 / 16
-_MANY_RESTRICTIONS = 1000
+_MANY_RESTRICTIONS = 1 / 16  # for each position; fewer are as quick to walk
 _NOTED_SINGLY = 16  # for covers with less than a word in so many
 _WORDS_PER_VISIT = 8  # what reading a cover costs
 
@@ -105,7 +105,7 @@ def _reach_by(
     rounds = 0
     if by_strangers and not is_wide and access.has_public:
         rounds = _shortcut_by_strangers(access, held, barred, space, scratch)
-    if access.bars.restrictions.naming.edge_count >= _MANY_RESTRICTIONS:
+    if access.bars.restrictions.naming.edge_count >= _MANY_RESTRICTIONS * access.node_count:
         tables, changed = access.tables, access.live.patch.touched[FORWARD]
         take_whole_trees(tables.covers, tables.groups.stops, changed, barred, met, covered)
     walk = Walk(barred, scratch.seen[0], met, covered, scratch.queue[0], scratch.queue[1])
@@ -189,7 +189,7 @@ def _reach_within(
 def sight_cost(access: Access, held: Ints) -> int:
     """About, in the visits of a search that jumps around in memory."""
     _, _, _, words = certified_covers(access.tables.groups, access.positions.ranges, held)
-    past_bars = access.node_count // 256 if access.has_bars else 0
+    past_bars = 3000 + access.node_count // 256 if access.has_bars else 0
     return 1000 + words // 64 + access.live.patch.removed.shape[1] + past_bars
 
 

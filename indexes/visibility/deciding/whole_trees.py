@@ -30,6 +30,8 @@ def take_whole_trees(
     start, stop = next_span(met, 0)
     while start < stop:
         for word in range(start, min(stop, len(stops))):
+            if not met.bits[np.uint64(word)] & ~covered.bits[np.uint64(word)]:
+                continue
             untried = stops[word] & covers.tops[word] & ~barred[word] & ~covered.bits[word]
             while met.bits[word] & untried:
                 passed, last = met.bits[word] & untried, _highest(covers.tops[word])

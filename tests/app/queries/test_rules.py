@@ -162,7 +162,7 @@ def force_ways(monkeypatch, rng):
         (group_covers, "_BATCH", [1, 2, 64]),
         (sheets, "SCALE", [0, 0, 1, 4]),
         (sight, "_WIDE_COVERS", [0, 1 / 16, 99]),
-        (sight, "_MANY_RESTRICTIONS", [0, 0, 1000]),
+        (sight, "_MANY_RESTRICTIONS", [0, 0, 99]),
         (sight, "_NOTED_SINGLY", [0, 99]),
         (listing, "_LOOKS_PER_MEMBER", [0, 10**9]),
         (view_module, "_FEW_KEYS", [0, 1]),
