@@ -63,6 +63,7 @@ class Effort(NamedTuple):
 
     pairs: int
     sloping: int  # from level to level of the outline
+    proving: int  # the part of that which found paths, and which landmarks may spare
     other: int
     waypoint: int  # a node on the way of the costliest, or -1
 
@@ -86,7 +87,7 @@ class Guides:
         self._trees: list[Ints] = []  # of each beacon; [side, node]: its parent, if it is reached
         self._queues = np.empty((2, 0), np.int32)  # kept, as fresh pages cost more than a mend
         self.none = self._latest = Guidance(patch, frozen(np.zeros((0, 2, 0), np.int64)), hub)
-        self._sloping = self._other = 0  # since the last guide was added
+        self._sloping = self._proving = self._other = 0  # since the last guide was added
         size = graph.node_count + graph.edge_count
         self._until_rebuild: float = _LEAST_REBUILD_COST + _REBUILD_COST * size
 
@@ -113,6 +114,7 @@ class Guides:
         """Count some searching. Gives new guidance if that has paid for a guide."""
         if effort.is_long or self._wants_hub or self._wants_outline:
             self._sloping += effort.sloping
+            self._proving += effort.proving
             self._other += effort.other
         if not self._due(effort.waypoint):
             return None
@@ -130,7 +132,7 @@ class Guides:
                 reached = frozen(np.concatenate((old.reached, [reached])))
                 self._latest = old._replace(reached=reached, hub=_NO_HUB)
                 self._trees.append(tree)
-            self._sloping = self._other = 0
+            self._sloping = self._proving = self._other = 0
             return self._latest
 
     def _due(self, waypoint: int) -> str | None:
@@ -139,7 +141,7 @@ class Guides:
             return "beacon" if self._other > self._graph.node_count // 64 else None
         if self._wants_outline:
             return "outline" if self._other > size // 64 else None
-        if self._sloping > max(size // 32, self._other) and latest.outline:
+        if self._proving > max(size // 32, self._other, self._sloping // 4) and latest.outline:
             fits = BYTES_PER_COMPONENT * latest.outline.dag.node_count <= self._room
             if fits and latest.landmarks is None:
                 return "landmarks"

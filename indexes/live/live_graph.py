@@ -30,7 +30,7 @@ _SHORT_SEARCH = 1000
 _LONGER = 100
 _MOST_BRIDGES = 16
 _FEW_PAIRS = 16
-_FIRST_PART, _PART_WORK = 32, 200_000
+_FIRST_PART, _PART_WORK = 8, 100_000
 
 
 @contextmanager
@@ -258,9 +258,11 @@ class LiveGraph:
         scratch: Scratch,
     ) -> Effort:
         outline, before = guidance.outline, int(scratch.allowance[0])
-        sloping, met_in, waypoint = 0, -1, -1
+        sloping, proving, met_in, waypoint = 0, 0, -1, -1
         if outline and k == UNLIMITED:
-            sloping, met_in = settle_on_outline(outline, sources, targets, answers, scratch)
+            sloping, proving, met_in = settle_on_outline(
+                outline, sources, targets, answers, scratch
+            )
             charge(scratch)
         on_outline = before - int(scratch.allowance[0]) - sloping
         if UNDECIDED in answers.tobytes():
@@ -269,7 +271,7 @@ class LiveGraph:
             charge(scratch)
         other = before - int(scratch.allowance[0]) - sloping
         waypoint = met_in if 2 * on_outline > other else waypoint
-        return Effort(len(sources), sloping, other, waypoint)
+        return Effort(len(sources), sloping, proving, other, waypoint)
 
     def _may_be_bridged(self, source: int, target: int, scratch: Scratch) -> bool:
         """False only if no path exists even with every removed edge put back."""

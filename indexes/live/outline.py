@@ -125,6 +125,9 @@ def _close_in(
         is_sound &= not is_damaged(outline, node)
         first, tail = tail, follow(dag, outline.patch, side, node, seen[side], queue[side], tail)
         for slot in range(first, tail):
+            prefetch(heights, queue[side, slot])
+            prefetch(dag.offsets[side], queue[side, slot])
+        for slot in range(first, tail):
             other = wide(queue[side, slot])
             away = heights[other] - bottom if side else top - heights[other]
             if has_bit(seen[1 - side], other):
@@ -151,15 +154,15 @@ def settle_on_outline(
     targets: Ints,
     answers: Bytes,
     scratch: Scratch,
-) -> tuple[int, int]:
+) -> tuple[int, int, int]:
     """Search the UNDECIDED pairs. Check the allowance afterwards.
 
-    Returns the work that was done between different levels, and a node at which the search with the
-    most other work met, or -1.
+    Returns the work that was done between different levels, the part of it that found paths, and a
+    node at which the search with the most other work met, or -1.
     """
     count = len(outline.levels.heights)
     heaps = np.empty((2, count + 1), np.int64)
-    all_sloping, most_work, waypoint = 0, 0, -1
+    all_sloping, proving, most_work, waypoint = 0, 0, 0, -1
     for pair in range(len(sources)):
         if answers[pair] != UNDECIDED:
             continue
@@ -173,8 +176,9 @@ def settle_on_outline(
             before = scratch.allowance[0]
             answer, meeting, sloping = _close_in(outline, source, target, heaps, scratch)
             all_sloping += sloping
+            proving += sloping * (answer == YES)
             work = before - scratch.allowance[0] - sloping
             if 0 <= meeting < len(outline.member) and work > most_work:
                 most_work, waypoint = work, wide(outline.member[meeting])
         answers[pair] = answer
-    return all_sloping, waypoint
+    return all_sloping, proving, waypoint

@@ -83,7 +83,7 @@ def test_guides_stay_exact_from_any_revision_to_any_other(monkeypatch, first_see
             assert (live.answer(sources, targets, UNLIMITED, scratch) == (distances >= 0)).all()
             near = (distances >= 0) & (distances <= 3)
             assert (live.answer(sources, targets, 3, scratch) == near).all()
-            for costly in (10**6, 0), (0, 10**8):  # pays for landmarks, and for a beacon
+            for costly in (10**6, 10**6, 0), (0, 0, 10**8):  # for landmarks, and for a beacon
                 live.guides.earn(live.patch, guides.Effort(1, *costly, seed), scratch)
             held.append((live.guides.at(live.patch, scratch), sources, targets, distances >= 0))
             # A reader may still be at any revision that the guides have since moved from.
