@@ -11,6 +11,7 @@ from benchmarks.bench import (
     Bench,
     Row,
     Tables,
+    best_seconds,
     geometric_mean,
     progress,
     require,
@@ -24,8 +25,8 @@ from indexes.kernels.arrays import Flags, Ints
 KS = (2, 4, 6, 10)
 # On both sides of each k at which an index changes its way, in search of its worst case.
 ALL_KS = (1, 2, 3, 4, 5, 6, 7, 10, 15, 64)
-_RUN_SECONDS, _TURN_SECONDS, _TURNS = 0.3, 0.025, 3
-_FEWEST_PAIRS = 1000
+_RUN_SECONDS, _TURN_SECONDS, _TURNS = 0.3, 0.05, 3
+_FEWEST_PAIRS, _GROWTH = 1000, 10
 
 Query = Callable[[Ints, Ints], Flags]
 
@@ -68,10 +69,13 @@ def _time_each(queries: list[Query], pairs: Ints) -> list[float]:
     runs = []
     for query in queries:
         count = _FEWEST_PAIRS
-        while (took := seconds(partial(query, *pairs[:, :count]))) < _TURN_SECONDS / 2:
-            if count >= pairs.shape[1]:
+        while count < pairs.shape[1]:
+            took = best_seconds(
+                partial(query, *pairs[:, :count]), 2
+            )  # The first may load a kernel.
+            count = int(count * min(max(_TURN_SECONDS / took, 1), _GROWTH))
+            if took * _GROWTH > _TURN_SECONDS:
                 break
-            count = int(count * min(_TURN_SECONDS / took, 30))
         runs.append(partial(query, *pairs[:, :count]))
     answers = [run() for run in runs]
     for each in answers[1:]:

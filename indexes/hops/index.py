@@ -153,7 +153,7 @@ class HopIndex(Index):
         """Unchecked. Leaves UNDECIDED where a search ran out of allowance."""
         if k >= self.graph.node_count - 1:
             self.reach.answer(sources, targets, answers, scratch)
-        elif k <= 1 and self.method != "matrix":
+        elif k <= 1 and not self._needs_one_look:
             find_edges(self.graph, sources, targets, k, answers)
         elif self._reach_goes_first(k):
             self.reach.answer(sources, targets, answers, scratch)
@@ -174,6 +174,12 @@ class HopIndex(Index):
         self._query(self.tables, self.graph, nodes, nodes, 0, answers, scratch)
         self._search_graph(nodes, nodes, 0, answers, scratch)
         find_edges(self.graph, nodes, nodes, 0, answers)
+
+    @property
+    def _needs_one_look(self) -> bool:
+        """For most pairs, which is quicker than to read a list of edges."""
+        has_records = isinstance(self.tables, DistanceLabels) and self.tables.nearest.size > 0
+        return has_records or isinstance(self.tables, Matrix)
 
     def _reach_goes_first(self, k: int) -> bool:
         """Where the landmarks would settle few pairs, and the reach index needs no search."""

@@ -237,6 +237,15 @@ def _by_lists(graph: Graph, source: int, target: int, deeper: bool, scratch: Scr
     return NO
 
 
+@step
+def _prefetch_beyond(graph: Graph, side: int, node: int) -> None:
+    """For its first neighbours. A short list repeats its last, so that no branch depends on it."""
+    offsets = graph.offsets[side]
+    start, last = offsets[np.uint64(node)], max(offsets[np.uint64(node + 1)] - 1, 0)
+    for edge in range(4):
+        prefetch(offsets, graph.neighbours[side, np.uint64(min(start + edge, last))])
+
+
 @lean_kernel
 def search_pairs(
     graph: Graph,
@@ -257,8 +266,8 @@ def search_pairs(
                 prefetch(
                     graph.neighbours[side], graph.offsets[side, ends[min(pair + 4, last)] + edge]
                 )
-            for other in adjacent(graph, side, ends[min(pair + 2, last)])[: 4 * (k > 2)]:
-                prefetch(graph.offsets[side], other)
+            if k > 2 and graph.neighbours.shape[1]:
+                _prefetch_beyond(graph, side, ends[min(pair + 2, last)])
         source, target = wide(sources[pair]), wide(targets[pair])
         answer = YES if source == target else NO
         longer = max(degree(graph, FORWARD, source), degree(graph, BACKWARD, target))
@@ -274,7 +283,7 @@ def search_pairs(
 
 @lean_kernel
 def find_edges(graph: Graph, sources: Numbers, targets: Numbers, k: int, answers: Bytes) -> None:
-    """For a `k` of 0 or 1, which no index answers faster than the source's own list."""
+    """For a `k` of 0 or 1, from the source's own list."""
     offsets, neighbours, last = graph.offsets[FORWARD], graph.neighbours[FORWARD], len(sources) - 1
     for pair in range(len(sources)):
         prefetch(offsets, sources[np.uint64(min(pair + 24, last))])
