@@ -32,8 +32,8 @@ from storage.snapshots.data_directory import DataDirectory
 
 Task = TypeVar("Task")
 
-# The import and the requests come first, and then what the first requests will need.
-_NICENESS, _LATER_NICENESS = 2, 5
+# The import and the requests come first. With more, a busy machine would starve it.
+_NICENESS = 2
 _USER, _DOCUMENT = "engineer", "eng/architecture"  # of the demo
 
 
@@ -46,7 +46,6 @@ def run(shared: str) -> None:
     os.nice(_NICENESS)
     for task in _unclaimed((_choose_seeds, _list, _check), folder / "first"):
         task(demo)
-    os.nice(_LATER_NICENESS)
     trial = Trial(demo)
     for exercise in _unclaimed(EXERCISES, folder / "exercise"):
         exercise(trial)

@@ -6,16 +6,17 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
+from functools import cache, partial
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from pathlib import Path
 
 from app.loading.memory import usable_memory
 from app.loading.progress import Progress
-from indexes.kernels.caching import cache_root, toolchain
+from indexes.kernels.caching import WAIT_LISTENERS, cache_root, toolchain
 from indexes.kernels.numba_internals import processor
 
 _ROOT = Path(__file__).parents[2]
@@ -24,6 +25,7 @@ _PROGRAM = "import sys; sys.path.insert(0, sys.argv[1]); from app.first_start.co
 _MOST_COMPILERS = 8
 _MEMORY_FOR_EACH = 2**31  # It takes a quarter of that, and the data needs room too.
 _CACHE_VARIABLE = "NUMBA_CACHE_DIR"
+_COMPILING = "The first start also compiles the kernels, once."
 
 
 def _mark() -> Path:
@@ -51,17 +53,21 @@ def compilers(progress: Progress) -> Iterator[Connection | None]:
     with ExitStack() as stack:
         ended, running = Pipe(duplex=False)
         stack.enter_context(ended)
-        progress.say("Compiling the kernels beside the work below. That is needed once.")
+        notice = _COMPILING
         with running, suppress(OSError):
             shared = Path(stack.enter_context(_private_folder()))
             if not _can_write(cache_root()):
-                progress.warn(
-                    f"cannot write to {cache_root()}, so every start compiles the kernels anew. "
-                    f"Set {_CACHE_VARIABLE} to a folder that can keep them"
+                notice = (
+                    f"warning: cannot write to {cache_root()}, so every start compiles the kernels "
+                    f"anew. Set {_CACHE_VARIABLE} to a folder that can keep them"
                 )
                 stack.enter_context(_cache_in(shared))
             for _ in range(compiler_count()):
                 stack.enter_context(_compiler(shared, running))
+        # Only once a kernel is missed: a command that fails before that prints just its error.
+        say_once = cache(partial(progress.say, notice))
+        WAIT_LISTENERS.append(listener := lambda _: say_once())
+        stack.callback(WAIT_LISTENERS.remove, listener)
         yield ended
 
 
@@ -121,6 +127,7 @@ def _compiler(shared: Path, running: Connection) -> Iterator[None]:
         stdout=running.fileno(),
         process_group=0,
     ) as process:
+        threading.Thread(target=process.wait, daemon=True).start()  # or it would stay a zombie
         try:
             yield
         finally:

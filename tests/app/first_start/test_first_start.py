@@ -10,7 +10,8 @@ from app.first_start import compilers as starting
 from app.first_start.compilers import compilers, on_every_core
 from app.loading.progress import Progress
 from benchmarks.servers import Server, eventually, run
-from indexes.kernels.caching import cache_root
+from indexes.kernels.arrays import count_bits
+from indexes.kernels.caching import KernelCache, cache_root
 from tests.oracle import change
 
 
@@ -42,8 +43,12 @@ def test_a_private_folder_stands_in_for_a_cache_that_cannot_be_written(cold, cap
     with compilers(Progress()):
         used = cache_root()
         assert used != asked and used.stat().st_mode & 0o777 == 0o700
+        assert not capsys.readouterr().err
+        for variant in "ab":
+            with KernelCache(count_bits).making(variant):
+                pass
     assert cache_root() == asked and not used.exists()
-    assert f"cannot write to {asked}" in capsys.readouterr().err
+    assert capsys.readouterr().err.count(f"cannot write to {asked}") == 1
 
 
 @pytest.fixture
