@@ -47,6 +47,7 @@ class Page(NamedTuple):
 
 
 NO_PAGE = Page([], 0, False)
+_ENDING = 2**14 - 1
 
 
 @dataclass(frozen=True)
@@ -107,8 +108,10 @@ class Catalog:
                 number = self.new_numbers.get(ids.name(index), -1)
                 numbers[index] = number if number < self.count else -1
         if self.deleted:
-            nearest = self._deleted.take(np.searchsorted(self._deleted, numbers), mode="clip")
-            numbers[nearest == numbers] = -1
+            # A table of the numbers' low bits spares most of them the search.
+            (suspects,) = self._deleted_endings.take(numbers & _ENDING).nonzero()
+            nearest = self._deleted.take(self._deleted.searchsorted(numbers[suspects]), mode="clip")
+            numbers[suspects[nearest == numbers[suspects]]] = -1
         return numbers
 
     def name(self, number: int) -> str:
@@ -191,3 +194,9 @@ class Catalog:
     @cached_property
     def _deleted(self) -> Ints:
         return np.array(sorted(self.deleted), np.int32)
+
+    @cached_property
+    def _deleted_endings(self) -> Flags:
+        table = np.zeros(_ENDING + 1, np.bool_)
+        table[self._deleted & _ENDING] = True
+        return table

@@ -5,6 +5,7 @@ import random
 
 import pytest
 
+from app.queries import catalog
 from app.queries.catalog import PackedIds, Window
 from indexes.kernels.scratch import UNLIMITED, Scratch, TooMuchWorkError
 from indexes.visibility.deciding import sight, workspace
@@ -113,3 +114,14 @@ def test_a_small_sight_uses_few_blocks_and_little_allowance_however_large_the_co
     with sight.seeing(view.access, view.people.identity("u0"), scratch) as seen:
         assert sight.counts(view.access, seen)[0] == 44
         assert sum(word.bit_count() for word in seen.documents.used.tolist()) <= 3
+
+
+def test_a_deleted_document_hides_no_other_whose_number_ends_alike(tmp_path, monkeypatch):
+    monkeypatch.setattr(catalog, "_ENDING", 3)
+    names = [f"d{n:02}" for n in range(20)]
+    editor, _ = snapshot(
+        tmp_path, fold(NOTHING, [entry(change("grant", n, "user:u") for n in names)])
+    )
+    view = editor.apply([entry(change("delete_document", n) for n in names[3::8])])
+    numbers = view.documents.numbers(PackedIds.of([*names, "unknown"]))
+    assert numbers.tolist() == [*(-1 if n % 8 == 3 else n for n in range(20)), -1]
