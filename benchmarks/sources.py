@@ -18,7 +18,7 @@ from benchmarks.bench import Bench, Row, Tables, progress, require
 from benchmarks.client import WITH_TOKEN, Client, get, median_milliseconds
 from benchmarks.cluster import Cluster
 from benchmarks.served import ServedCorpus
-from benchmarks.servers import Server, file_flags, run
+from benchmarks.servers import Server, eventually, file_flags, run
 from benchmarks.steady_reader import SteadyReader, await_settled
 from storage import clock
 from storage.facts import PRIVATE, no_facts
@@ -87,6 +87,7 @@ def _syncs(bench: Bench, corpus: ServedCorpus, url: str | None) -> Row:
     with Server(folder / "data", *store, **WITH_TOKEN) as server:
         for name, rows in rounds:
             await_settled(server)
+            eventually(lambda: _is_folded(server), 1800, 0.2)
             lines = [("document", "principal", "effect"), *rows]
             (folder / "g.csv").write_text("".join(f"{','.join(line)}\n" for line in lines))
             # The guard counts all that is opened, whatever its limit.
@@ -101,6 +102,13 @@ def _syncs(bench: Bench, corpus: ServedCorpus, url: str | None) -> Row:
     row[f"{_FORCED}: slowest read ms"] = max(reader.milliseconds)
     shutil.rmtree(folder)
     return row
+
+
+def _is_folded(server: Server) -> bool:
+    """The rebuild that the last sync called for is over, as it is by the next night."""
+    with Client(server.port) as client:
+        stats = client.json(get("/v1/stats"))
+    return stats["pending_changes"] < Settings().rebuild_changes and not stats["rebuild"]["running"]
 
 
 def _pages(bench: Bench, *urls: str | None) -> Row:

@@ -1,7 +1,9 @@
 """`reachd sync`, and `reachd sources --remove`, which syncs a source to nothing."""
 
+import gc
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from functools import partial
 
 from app.cli.sync_impact import AccessJudge
@@ -15,6 +17,8 @@ from app.settings import Settings, UsageError
 from storage.errors import InputError, WouldDiscardError
 from storage.journal.difference import Tally
 from storage.snapshots.data_directory import DataDirectory
+
+_OBJECTS_PER_COLLECTION = 200_000
 
 
 def sync(settings: Settings, progress: Progress, only: Collection[str] = ()) -> None:
@@ -42,6 +46,18 @@ def remove_source(settings: Settings, progress: Progress, name: str) -> None:
     _sync(NoFeed(name), settings, progress)
 
 
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """Each full collection goes through all that was imported, a quarter of a small sync in all."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+@_collecting_seldom()
 def _sync(feed: Feed, settings: Settings, progress: Progress) -> None:
     directory = DataDirectory(settings.data_dir)
     judge = AccessJudge(settings, progress)
