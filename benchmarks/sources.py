@@ -108,7 +108,8 @@ def _is_folded(server: Server) -> bool:
     """The rebuild that the last sync called for is over, as it is by the next night."""
     with Client(server.port) as client:
         stats = client.json(get("/v1/stats"))
-    return stats["pending_changes"] < Settings().rebuild_changes and not stats["rebuild"]["running"]
+    most = Settings.model_fields["rebuild_changes"].default
+    return stats["pending_changes"] < most and not stats["rebuild"]["running"]
 
 
 def _pages(bench: Bench, *urls: str | None) -> Row:
