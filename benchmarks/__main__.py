@@ -28,11 +28,14 @@ SUITES = (
     "impact",
     "tenants",
     "flood",
+    "folds",
+    "peers",
     "charts",
 )
 ONLY_WHEN_NAMED = (
     "importers",
     "largest",
+    "start",
     "releases.library",
     "releases.building",
     "releases.serving",
@@ -57,7 +60,7 @@ def main() -> None:
     parser.add_argument(
         "--only", default="", help="the graphs whose name holds this (or one of a;b)"
     )
-    parser.add_argument("--peers", default="", help="those of the reach suite to run, as bfl,pll")
+    parser.add_argument("--peers", default="", help="those to run, as bfl,pll or postgres,spicedb")
     parser.add_argument("--brief", action="store_true", help="hops leaves out its threads table")
     parser.add_argument(
         "--earlier", type=Path, help="a checkout of an earlier release, to measure beside this one"
