@@ -6,8 +6,8 @@ import pickle
 import ssl
 import time
 from email.utils import formatdate
+from types import SimpleNamespace
 
-import anyio
 import httpx
 import numpy as np
 import pytest
@@ -77,8 +77,9 @@ def pauses(monkeypatch):
     async def sleep(seconds):
         taken.append(seconds)
 
-    monkeypatch.setattr(time, "sleep", taken.append)
-    monkeypatch.setattr(anyio, "sleep", sleep)
+    # For the client alone: threads that earlier tests started sleep too.
+    monkeypatch.setattr("reachd_client.clients.time", SimpleNamespace(sleep=taken.append))
+    monkeypatch.setattr("reachd_client.clients.anyio", SimpleNamespace(sleep=sleep))
     return taken
 
 
