@@ -14,6 +14,8 @@ if os.environ.pop("PYTHONDONTWRITEBYTECODE", None):
 # Workers take files in this order. The first compiles the service's kernels, for all to share.
 # Meanwhile the other worker takes those that need none, and then those with kernels of their own.
 _ORDER = ("app/test_scenarios.py", "storage/reading", "storage/importers", "indexes", "app", "")
+# Where a test runs on both stores, the run on PostgreSQL goes with the slow tests.
+_SLOW_ON_POSTGRESQL = ("sources", "loading", "tenants")
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -24,7 +26,9 @@ def pytest_collection_modifyitems(items):
 
     items.sort(key=rank)
     for item in items:
-        if "browser" in item.fixturenames:
+        store = item.callspec.params.get("store") if hasattr(item, "callspec") else None
+        is_repeat = store == "postgresql" and item.path.parent.name in _SLOW_ON_POSTGRESQL
+        if is_repeat or "browser" in item.fixturenames:
             item.add_marker(pytest.mark.slow)
 
 
