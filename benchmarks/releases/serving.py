@@ -67,6 +67,8 @@ def _settled_copy(corpus: ServedCorpus, release: Release) -> Path:
     if release.name == "earlier":
         built = built.with_name(f"earlier-{built.name}")
     with release.serve(built, *file_flags(corpus.files)) as server, Client(server.port) as client:
+        node = corpus.facts.documents[0].decode()
+        client.send(get("/v1/khop", source=node, target=node, k=2))  # which calls for its labels
         corpus.settle(client)
     shutil.rmtree(copy, ignore_errors=True)
     return shutil.copytree(built, copy)
