@@ -32,7 +32,11 @@ _ROWS = 10_000
 _SHORT, _LONG = 100_000, 10_000_000
 _CHANGES_A_WRITE = 100
 _WRITES_A_DOCUMENT = 10
-_FORCED = "all differ"  # which the guard on rows would stop
+# The guard on rows would stop these.
+_FORCED = {
+    "all differ": ["--force"],
+    "all differ, as changes": ["--force", f"--max-sync-changes={5 * _ROWS}"],
+}
 _ERA = "0" * 16
 
 
@@ -82,7 +86,7 @@ def _syncs(bench: Bench, corpus: ServedCorpus, url: str | None) -> Row:
         ("all new", denies + grants[: _ROWS - tenth]),
         ("a tenth differs", denies + grants[tenth:]),
         ("denies vanish", denies[tenth // 10 :] + grants[tenth:]),
-        (_FORCED, draw(_ROWS)),
+        *((name, draw(_ROWS)) for name in _FORCED),
     ]
     with Server(folder / "data", *store, **WITH_TOKEN) as server:
         for name, rows in rounds:
@@ -91,15 +95,15 @@ def _syncs(bench: Bench, corpus: ServedCorpus, url: str | None) -> Row:
             lines = [("document", "principal", "effect"), *rows]
             (folder / "g.csv").write_text("".join(f"{','.join(line)}\n" for line in lines))
             # The guard counts all that is opened, whatever its limit.
-            guard = "--force" if name == _FORCED else f"--max-opened={2**31}"
+            guard = _FORCED.get(name, [f"--max-opened={2**31}"])
             with SteadyReader(server, corpus) as reader:
-                seconds = _timed("sync", "--config", config, "--as-of=0s", guard, *flags)
+                seconds = _timed("sync", "--config", config, "--as-of=0s", *guard, *flags)
                 with Client(server.port) as client:
                     held = client.json(get("/v1/document", document=rows[-1][0], sources="true"))
             require(rows[-1][1] in held["sources"]["small"]["grants"], "it is in force")
             if name:
                 row[f"{name} ÷ build"] = seconds / row["build s"]
-    row[f"{_FORCED}: slowest read ms"] = max(reader.milliseconds)
+                row[f"{name}: slowest read ms"] = max(reader.milliseconds)
     shutil.rmtree(folder)
     return row
 

@@ -79,11 +79,8 @@ class GuardSettings(Section):
         ge=0,
         description="stop if vanished rows would open more documents than this to anyone",
     )
-    max_sync_changes: int | None = Field(
-        None,
-        ge=0,
-        description="a larger difference is built into a snapshot first; by default from 20,000 "
-        "to 50,000, by the size of the data",
+    max_sync_changes: int = Field(
+        20_000, ge=0, description="a larger difference is built into a snapshot first"
     )
 
 

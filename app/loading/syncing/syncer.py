@@ -43,9 +43,6 @@ from storage.sources.scopes import changes_to, confined
 from storage.sources.union import holding_something, united
 
 _ATTEMPTS = 10
-# A snapshot costs what the whole store does, so a larger store takes more changes before one is
-# built. But reads wait while a worker applies them, so there is a limit at any size.
-_FEW_CHANGES, _MOST_CHANGES, _FACTS_PER_CHANGE = 20_000, 50_000, 50
 _MICROSECOND = timedelta(microseconds=1)
 
 
@@ -263,7 +260,8 @@ class Syncer:
         transition = UNKNOWN_TRANSITION  # if the names of people come to mean others
         if plan.stored.fold_case == plan.origin.fold_case:
             transition = Transition.of({plan.source: plan.difference}, plan.others)
-        if self._is_small(plan) and not origins.settings_differ(plan.stored, plan.origin):
+        is_small = plan.difference.size <= self._settings.max_sync_changes
+        if is_small and not origins.settings_differ(plan.stored, plan.origin):
             commit = self._write(plan, transition, confined(plan.source, plan.difference.changes()))
         else:
             commit = self._switch_snapshots(plan, transition)
@@ -277,14 +275,6 @@ class Syncer:
                 self.store, after, plan.cut.covers, plan.source, self._progress
             )
         return commit
-
-    def _is_small(self, plan: _Plan) -> bool:
-        size, most = plan.difference.size, self._settings.max_sync_changes
-        if most is not None:
-            return size <= most
-        if size <= _FEW_CHANGES:
-            return True
-        return size <= _MOST_CHANGES and size * _FACTS_PER_CHANGE <= plan.count_with(plan.old)
 
     def _switch_snapshots(self, plan: _Plan, transition: Transition) -> Commit:
         name = staged_name(plan.head.revision)

@@ -6,9 +6,8 @@ from unittest import mock
 import pytest
 
 from app.loading.feeds import Feed
-from app.loading.syncing import Syncer, syncer
+from app.loading.syncing import Syncer
 from app.serving.sync_watch import SyncWatch
-from storage.snapshots.data_directory import DataDirectory
 from tests.app.sources.deployment import GRANTS, Deployment, post, sees
 from tests.oracle import change
 
@@ -185,22 +184,6 @@ def test_a_late_write_may_take_a_search_key_that_the_export_gives(tmp_path, stor
 
 def grants_of(user, count):
     return GRANTS + "".join(f"d{n},user:{user},allow\n" for n in range(count))
-
-
-@pytest.mark.parametrize(
-    ("others", "most", "builds"), [(5, 9, True), (150, 9, False), (150, 3, True)]
-)
-def test_a_larger_store_takes_more_changes(tmp_path, monkeypatch, others, most, builds):
-    monkeypatch.setattr(syncer, "_FEW_CHANGES", 2)
-    monkeypatch.setattr(syncer, "_MOST_CHANGES", most)
-    site = Deployment(tmp_path, {})
-    site.export("wiki", grants=grants_of("ana", others))
-    site.export("app", grants=grants_of("bo", 1))
-    site.configure("wiki", "app")
-    assert site.run("build") == 0
-    site.export("app", grants=grants_of("bo", 3))  # two documents and two grants
-    assert site.sync("app") == 0
-    assert DataDirectory(site.data).manifest().snapshot.endswith("-sync") == builds
 
 
 def test_a_fact_that_two_sources_hold_counts_once_toward_the_quota(tmp_path, store):
